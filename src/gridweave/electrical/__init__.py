@@ -1,0 +1,1 @@
+"""The electrical model: catalogue, power flow and the choice of equipment."""
