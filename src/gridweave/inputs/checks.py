@@ -1,0 +1,44 @@
+"""Whether the layers of a region fit each other."""
+
+import numpy as np
+import shapely
+
+from gridweave import geo
+from gridweave.errors import InputError
+from gridweave.inputs.layers import Points, RoadLines
+
+
+class RoadFinder:
+    """Tells which points have a road within reach."""
+
+    def __init__(self, roads: RoadLines, reach_m: float) -> None:
+        self.origin, self.reach_m = roads.origin, reach_m
+        self._plane = geo.LocalPlane(shapely.get_coordinates(roads.lines))
+        self._index = shapely.STRtree(self._plane.shapes_to_metres(roads.lines))
+
+    def near(self, lonlat: np.ndarray) -> np.ndarray:
+        xy = self._plane.to_metres(lonlat)
+        placed = np.flatnonzero(np.isfinite(xy).all(axis=1))
+        found = self._index.query_nearest(shapely.points(xy[placed]), max_distance=self.reach_m)
+        return np.isin(np.arange(len(xy)), placed[found[0]])
+
+    def refuse_swapped(self, points: Points, suspects: np.ndarray) -> None:
+        swapped = suspects.copy()
+        swapped[suspects] = self.near(points.lonlat[suspects, ::-1])
+        if swapped.any():
+            raise InputError(
+                f"{points.origin}, {points.name(swapped)}: latitude and longitude look swapped, "
+                "because only the other way round is the point near a road. Exchange them."
+            )
+
+    def refuse_far(self, points: Points) -> None:
+        far = ~self.near(points.lonlat)
+        self.refuse_swapped(points, far)
+        if far.any():
+            longitude, latitude = points.lonlat[far][0]
+            raise InputError(
+                f"{points.origin}, {points.name(far)}: more than {self.reach_m:,.0f} m from every "
+                f"road of {self.origin} (the first is at longitude {longitude:g}, latitude "
+                f"{latitude:g}). Correct the position, add the roads, give a boundary that "
+                "leaves it out, or raise inputs.max_road_distance_m."
+            )

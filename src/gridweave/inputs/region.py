@@ -1,0 +1,152 @@
+"""Gathering a recipe's inputs into one checked region."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gridweave import geo
+from gridweave.errors import InputError
+from gridweave.files import sha256
+from gridweave.inputs import osm, siting
+from gridweave.inputs.buildings import homes_from_buildings
+from gridweave.inputs.checks import RoadFinder
+from gridweave.inputs.layers import MAX_EXTENT_M, Points, RoadLines, check_limit
+from gridweave.inputs.points import read_homes, read_substations
+from gridweave.inputs.roads import read_boundary, read_roads
+from gridweave.recipe import FILE_LAYERS, SAMPLE
+from gridweave.settings import Credit, Recipe
+from gridweave.text import counted
+
+_OSM_CREDIT = Credit(
+    title="© OpenStreetMap contributors",
+    licence="ODbL-1.0",
+    url="https://www.openstreetmap.org/copyright",
+)
+
+
+@dataclass
+class Region:
+    roads: RoadLines
+    homes: Points
+    substations: Points
+    notes: list[str]  # what was kept, left out and assumed
+    sources: list[dict[str, Any]]
+
+
+def read_region(recipe: Recipe) -> Region:
+    inputs, notes = recipe.inputs, list[str]()
+    paths = {layer: Path(path) for layer in FILE_LAYERS if (path := getattr(inputs, layer))}
+    if inputs.osm == SAMPLE:
+        paths["osm"] = osm.sample_path()
+    _check_choice(recipe)
+    # The user's own files come first, so that a fault in one shows before any download.
+    homes = read_homes(paths["homes"], recipe, notes) if inputs.homes else None
+    stations = read_substations(paths["substations"], recipe, notes) if inputs.substations else None
+    boundary = read_boundary(paths["boundary"], inputs.crs) if inputs.boundary else None
+    extract = osm.read_extract(paths["osm"]) if inputs.osm else osm.Extract("")
+    if inputs.place:
+        from gridweave.inputs.place import download_place
+
+        extract, outline = download_place(inputs.place, recipe.download)
+        boundary = outline if boundary is None else boundary
+    if not inputs.roads:
+        roads = extract.road_lines(notes)
+    elif osm.is_extract(paths["roads"]):
+        roads = osm.read_extract(paths["roads"]).road_lines(notes)
+    else:
+        roads = read_roads(paths["roads"], inputs.crs, notes)
+    homes = homes or homes_from_buildings(extract, recipe.homes, notes)
+
+    finder = RoadFinder(roads, inputs.max_road_distance_m)
+    if boundary is not None:
+        homes = _inside(homes, boundary, finder, notes)
+        roads = _roads_for(roads, boundary, homes, finder.reach_m)
+        finder = RoadFinder(roads, finder.reach_m)
+    if not inputs.homes:
+        homes = _drop_far(homes, finder, finder.near(homes.lonlat).any(), "home", notes)
+    finder.refuse_far(homes)
+    corners = np.ptp(geo.LocalPlane(homes.lonlat).to_metres(homes.lonlat), axis=0)
+    check_limit(homes.origin, corners.max(), MAX_EXTENT_M, "metres across")
+
+    if stations is None:
+        tagged = siting.tagged_substations(extract, geo.LocalPlane(homes.lonlat), notes)
+        tagged = _drop_far(tagged, finder, np.True_, "tagged substation", notes)
+        stations = siting.add_assumed(tagged, homes, roads, recipe.siting, notes)
+    else:
+        if boundary is not None:
+            outside = ~shapely.intersects_xy(boundary, stations.lonlat)
+            spare = outside & finder.near(stations.lonlat).any()
+            stations = _drop_far(stations, finder, spare, "outside substation", notes)
+        finder.refuse_far(stations)
+    return Region(roads, homes, stations, notes, _sources(recipe, paths))
+
+
+def _check_choice(recipe: Recipe) -> None:
+    inputs = recipe.inputs
+    if inputs.osm and inputs.place:
+        raise InputError("Both an extract (osm) and a place are given. Keep one of them.")
+    missing = [layer for layer in ("roads", "homes") if not getattr(inputs, layer)]
+    if missing and not (inputs.osm or inputs.place):
+        raise InputError(
+            f"No {' and no '.join(missing)} are given. Use --roads and --homes, or --osm, or "
+            "--place, or name them under [inputs] in a recipe."
+        )
+
+
+def _inside(homes: Points, boundary: Any, finder: RoadFinder, notes: list[str]) -> Points:
+    outside = ~shapely.intersects_xy(boundary, homes.lonlat)
+    finder.refuse_swapped(homes, outside & ~finder.near(homes.lonlat))
+    if outside.all():
+        raise InputError(
+            f"{homes.origin}: no home lies inside the boundary. Check that both are of one place."
+        )
+    if outside.any():
+        notes.append(
+            f"Left out {counted(int(outside.sum()), 'home')} outside the boundary: "
+            f"{homes.name(outside)}."
+        )
+    return homes.take(~outside)
+
+
+def _roads_for(roads: RoadLines, boundary: Any, homes: Points, reach_m: float) -> RoadLines:
+    """Roads just outside the boundary stay, since lines and substations may well lie there."""
+    plane = geo.LocalPlane(homes.lonlat)
+    around = shapely.buffer(plane.shapes_to_metres(boundary), reach_m)
+    near = shapely.intersects(shapely.transform(around, plane.to_degrees), roads.lines)
+    if not near.any():
+        raise InputError(f"{roads.origin}: no road is near the boundary. Give that place's roads.")
+    return RoadLines(roads.lines[near], roads.at_grade[near], roads.origin)
+
+
+def _drop_far(
+    points: Points, finder: RoadFinder, may_drop: Any, noun: str, notes: list[str]
+) -> Points:
+    """Leave out, with a note, far points that the user did not ask for one by one."""
+    far = may_drop & ~finder.near(points.lonlat)
+    finder.refuse_swapped(points, far)
+    if not far.any():
+        return points
+    notes.append(
+        f"Left out {counted(int(far.sum()), noun)} more than {finder.reach_m:,.0f} m from every "
+        f"road: {points.name(far)}."
+    )
+    return points.take(~far)
+
+
+def _sources(recipe: Recipe, paths: dict[Any, Path]) -> list[dict[str, Any]]:
+    sources = []
+    for layer, path in paths.items():
+        default = _OSM_CREDIT if osm.is_extract(path) else Credit(title=path.name)
+        digest = {"hash": sha256(path)} if path.is_file() else {}
+        sources.append(_source(layer, path.name, recipe.credits.get(layer, default)) | digest)
+    if recipe.inputs.place:
+        sources.append(_source("place", recipe.inputs.place, _OSM_CREDIT))
+    return sources
+
+
+def _source(layer: str, name: str, credit: Credit) -> dict[str, Any]:
+    link = {"path": credit.url} if credit.url else {}
+    return {"title": credit.title, **link, "layer": layer, "file": name, "licence": credit.licence}
