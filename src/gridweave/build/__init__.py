@@ -1,0 +1,1 @@
+"""From a checked region to an ensemble of networks."""

@@ -1,0 +1,106 @@
+"""The primary problem as Meyur et al. formulate it, in PuLP."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pulp
+
+from gridweave.build.forest import Forest
+from gridweave.build.territory import Optimum, Territory
+from gridweave.errors import InputError
+from gridweave.settings import Primary
+
+_CBC = ("PULP_CBC_CMD", "COIN_CMD")
+# Solvers accept constraints that are off by about a millionth; the bound gives that much back.
+_TOLERANCE = 1e-6
+
+
+def check_solver(name: str) -> None:
+    if name not in pulp.listSolvers() or not pulp.getSolver(name, msg=False).available():
+        raise InputError(
+            f"primary.solver: {name!r} is not available. "
+            f"Use one of {', '.join(pulp.listSolvers(onlyAvailable=True))}."
+        )
+
+
+def improve_by_milp(territory: Territory, known: Optimum, rules: Primary | None = None) -> Optimum:
+    """The MILP's answer; or, where it stops at a limit, the better of its network and `known`."""
+    edges, bound, proven = solve_milp(territory, rules or Primary())
+    length = known.length_mm if edges is None else int(territory.all_mm[edges].sum())
+    if edges is None or length > known.length_mm:
+        edges, length = known.edges, known.length_mm
+    bound = length if proven else min(length, max(bound, known.bound_mm))
+    return Optimum(edges, length, bound, "optimal" if bound == length else "limit")
+
+
+def solve_milp(territory: Territory, rules: Primary) -> tuple[np.ndarray | None, int, bool]:
+    """The edges of the best network found if any, a lower bound, and whether it is proven best."""
+    problem, built = _formulate(territory)
+    problem.solve(_solver(rules))
+    bound = 0
+    if rules.solver == "HiGHS":
+        bound_m = problem.solverModel.getInfo().mip_dual_bound
+        bound = int(1e3 * bound_m * (1 - _TOLERANCE)) if math.isfinite(bound_m) else 0
+    # `status` reads "Optimal" at a limit too; only `sol_status` tells the two apart.
+    if problem.sol_status not in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible):
+        return None, bound, False
+    chosen = [edge for edge, variable in built.items() if (variable.value() or 0) > 0.5]
+    if not any(edge >= len(territory.ends) for edge in chosen):
+        return None, bound, False
+    forest = Forest(territory, chosen)
+    if not forest.is_feasible():
+        return None, bound, False
+    intact = set(forest.used_edges().tolist()) <= set(chosen)
+    return forest.used_edges(), bound, intact and problem.sol_status == pulp.LpSolutionOptimal
+
+
+def _solver(rules: Primary) -> Any:
+    options: dict[str, Any] = {"msg": False, "timeLimit": rules.time_limit_s}
+    if rules.solver == "HiGHS":
+        options |= {"mip_max_nodes": rules.node_limit, "gapRel": 0}
+    elif rules.solver in _CBC:
+        options |= {"maxNodes": rules.node_limit, "gapRel": 0}
+    return pulp.getSolver(rules.solver, **options)
+
+
+def _formulate(territory: Territory) -> tuple[Any, dict[int, Any]]:
+    """Power is in kW and drops are shares of their limit, which keeps coefficients near 1."""
+    problem = pulp.LpProblem("primary", pulp.LpMinimize)
+    add = problem.add_variable
+    nodes, roads = range(1, len(territory.load_w)), len(territory.ends)
+    load = (territory.load_w / 1e3).tolist()
+    capacity = min(territory.capacity_w / 1e3, sum(load))
+    line = [add(f"x{edge}", cat="Binary") for edge in range(roads)]
+    flow = [add(f"f{edge}", -capacity, capacity) for edge in range(roads)]
+    root = {node: add(f"root{node}", cat="Binary") for node in nodes}  # the paper's 1 - z
+    used = {node: 1 if load[node] else add(f"y{node}", cat="Binary") for node in nodes}
+    drop = {node: add(f"drop{node}", 0, 1) for node in nodes}
+    built = dict(enumerate(line)) | {roads + node: root[node] for node in nodes}
+    metres = (territory.all_mm / 1e3).tolist()
+    problem += pulp.lpSum(metres[edge] * variable for edge, variable in built.items())
+
+    touching: dict[int, list[tuple[int, int]]] = {node: [] for node in nodes}
+    for edge, (tail, head) in enumerate(territory.ends.tolist()):
+        touching[tail].append((edge, 1))
+        touching[head].append((edge, -1))
+        per_kw = 1e6 * metres[edge] / territory.max_watt_mm
+        mismatch = drop[head] - drop[tail] - per_kw * flow[edge]
+        for sign in 1, -1:
+            problem += sign * flow[edge] <= capacity * line[edge]
+            problem += sign * mismatch <= 1 - line[edge]
+    for node in nodes:
+        supplied = pulp.lpSum(sign * flow[edge] for edge, sign in touching[node]) + load[node]
+        problem += supplied >= 0
+        problem += supplied <= capacity * root[node]
+        problem += drop[node] <= 1 - root[node]
+        degree = pulp.lpSum(line[edge] for edge, _ in touching[node])
+        if load[node]:
+            problem += degree + root[node] >= 1
+        else:
+            problem += root[node] <= used[node]
+            problem += degree >= 2 * used[node] - root[node]
+            for edge, _ in touching[node]:
+                problem += line[edge] <= used[node]
+    problem += pulp.lpSum(built.values()) == pulp.lpSum(used.values())
+    return problem, built

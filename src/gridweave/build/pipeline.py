@@ -1,0 +1,149 @@
+"""The whole build, from a recipe to a package on disk."""
+
+import hashlib
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from gridweave import progress
+from gridweave.build.assemble import Assembly
+from gridweave.build.layout import lay_out
+from gridweave.build.members import build_members
+from gridweave.build.runner import Runner
+from gridweave.errors import GateError, InputError, PackageError, first_few
+from gridweave.files import files_below
+from gridweave.inputs.region import Region, read_region
+from gridweave.package.card import write_card
+from gridweave.package.descriptor import UNRELEASED, describe, read_descriptor, write_descriptor
+from gridweave.package.ensemble import Ensemble, Source, load
+from gridweave.package.layout import DESCRIPTOR
+from gridweave.package.store import State
+from gridweave.package.write import write_data
+from gridweave.recipe import RecipeSource, portable, read_recipe
+from gridweave.settings import Recipe
+from gridweave.text import counted
+from gridweave.workers import Workers, start_workers
+
+
+def build_package(
+    recipe: RecipeSource = None,
+    *,
+    out: Source,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **flags: Any,
+) -> Ensemble:
+    """Build an ensemble into the folder `out`, and open it.
+
+    `recipe` is a TOML file or a dict of the same shape. `flags` override it as on the command
+    line: roads, homes, substations, boundary, osm, place, crs, members, seed, spread, method
+    and solver. An interrupted build resumes when it is run again.
+    """
+    target = Path(out).resolve()
+    # Named for its input, not for `out`, so that the same build gives the same files anywhere.
+    name = Path(str(flags.get("osm") or flags.get("place") or "region")).name.split(".")[0]
+    settings = read_recipe(recipe, name, **flags)
+    _check_replaceable(target)
+    region = read_inputs(settings)
+    with (
+        work_folder(target.parent / f".{target.name}.work") as work,
+        start_workers(workers, scheduler) as pool,
+    ):
+        draft = build_draft(region, settings, work, pool)
+        _check_replaceable(target)
+        if target.exists():
+            shutil.rmtree(work / "replaced", ignore_errors=True)
+            target.rename(work / "replaced")
+        draft.rename(target)
+    return load(target)
+
+
+def read_inputs(recipe: Recipe) -> Region:
+    if recipe.primary.method == "milp":
+        from gridweave.build.milp import check_solver
+
+        check_solver(recipe.primary.solver)
+    with progress.stage("Reading inputs"):
+        return read_region(recipe)
+
+
+@contextmanager
+def work_folder(folder: Path) -> Iterator[Path]:
+    """A folder for one build at a time. It stays if the build is cut short, to resume from."""
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with filelock.FileLock(folder / "lock", timeout=0):
+            yield folder
+    except filelock.Timeout as error:
+        raise InputError(f"Another build is using {folder}. Wait for it to end.") from error
+    except (InputError, GateError):
+        if not any(folder.glob("tasks/*")):
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def build_draft(region: Region, recipe: Recipe, work: Path, pool: Workers) -> Path:
+    """Build a whole package inside `work`, and return its folder."""
+    runner, draft = Runner(pool, work / "tasks"), work / "package"
+    layout = lay_out(region, recipe, runner)
+    members = build_members(layout, recipe, runner)
+    if runner.reused:
+        progress.note(f"Resumed: {counted(runner.reused, 'finished task')} reused.")
+    with progress.stage("Collecting members"):
+        assembly = Assembly(region, layout, members)
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir()
+    topologies = set()
+
+    def state_of(member: int) -> State:
+        state = assembly.state(member)
+        topologies.add(hashlib.sha256(state["in_service"].tobytes()).digest())
+        return state
+
+    tables = assembly.nodes, assembly.edges, assembly.substations
+    summary = write_data(draft, *tables, layout.watts, state_of, len(members))
+    notes = region.notes + layout.notes + _notes(assembly, len(topologies), len(members))
+    summary["distinct_members"] = len(topologies)
+    descriptor = describe(portable(recipe), region.sources, notes, summary)
+    write_card(draft, descriptor)
+    write_descriptor(draft, descriptor)
+    return draft
+
+
+def _notes(assembly: Assembly, distinct: int, members: int) -> list[str]:
+    stations, notes = assembly.substations, []
+    if len(idle := stations.substation_id[stations.homes == 0]):
+        notes.append(f"In member 0 no home is nearest to substation {first_few(map(repr, idle))}.")
+    if len(stopped := stations.substation_id[stations.status == "limit"]):
+        notes.append(
+            f"The solver stopped at its limit for substation {first_few(map(repr, stopped))}; "
+            "the best network found is used, and data/substations.csv gives its gap."
+        )
+    if distinct < members:
+        notes.append(
+            f"Of {members} members only {distinct} differ: the roads leave few other networks."
+        )
+    return notes
+
+
+def _check_replaceable(target: Path) -> None:
+    """Only an empty folder, or an unreleased package with nothing else in it, may be replaced."""
+    if not target.exists() or (target.is_dir() and not any(target.iterdir())):
+        return
+    try:
+        descriptor = read_descriptor(target / DESCRIPTOR)
+    except PackageError:
+        raise InputError(f"{target} exists and is not a package. Choose another --out.") from None
+    if descriptor["version"] != UNRELEASED:
+        raise InputError(f"{target} is a release, and those never change. Choose another --out.")
+    ours = {DESCRIPTOR, *(resource["path"] for resource in descriptor["resources"])}
+    if others := {file.relative_to(target).as_posix() for file in files_below(target)} - ours:
+        raise InputError(
+            f"{target} also holds {first_few(sorted(others))}, which a build would remove. "
+            "Move them, or choose another --out."
+        )

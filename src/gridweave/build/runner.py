@@ -1,0 +1,82 @@
+"""Tasks whose results are kept on disk, so an interrupted build resumes and memory stays flat."""
+
+import hashlib
+import io
+import pickle
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridweave.workers import Finished, Workers
+
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Saved:
+    path: Path
+
+    def read(self) -> Arrays:
+        with np.load(self.path, allow_pickle=False) as arrays:
+            return dict(arrays)
+
+    def is_whole(self) -> bool:
+        try:
+            return self.path.exists() and bool(self.read())
+        except Exception:  # whatever is wrong with a cached file, the cure is to redo its task
+            return False
+
+
+@dataclass
+class Runner:
+    workers: Workers
+    folder: Path
+    reused: int = 0
+
+    def run(self, task: Callable[..., Arrays], calls: Iterable[tuple[Any, ...]]) -> Iterator[Saved]:
+        """Yield each call's result in order. Only this process touches the folder."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        places: deque[Saved] = deque()
+
+        def futures() -> Iterator[Any]:
+            for arguments in calls:
+                places.append(Saved(self.folder / f"{_key(task.__name__, arguments)}.npz"))
+                if places[-1].is_whole():
+                    self.reused += 1
+                    yield Finished(None)
+                else:
+                    yield self.workers.submit(_packed, task, *arguments)
+
+        for packed in self.workers.in_order(futures()):
+            saved = places.popleft()
+            if packed is not None:
+                draft = saved.path.with_suffix(".part")
+                draft.write_bytes(packed)
+                draft.replace(saved.path)
+            yield saved
+
+
+def _packed(task: Callable[..., Arrays], *arguments: Any) -> bytes:
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, allow_pickle=False, **task(*arguments))
+    return buffer.getvalue()
+
+
+def _key(*content: Any) -> str:
+    buffer = io.BytesIO()
+    pickler = pickle.Pickler(buffer, protocol=5)
+    pickler.fast = True  # no memo, so equal values give equal bytes however objects are shared
+    pickler.dump((_code_digest(), content))
+    return hashlib.sha256(buffer.getbuffer()).hexdigest()[:32]
+
+
+@cache
+def _code_digest() -> str:
+    """Results of other code must not be taken up."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -1,0 +1,1 @@
+"""One member of an ensemble in the formats of other tools."""

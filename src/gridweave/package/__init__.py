@@ -1,0 +1,1 @@
+"""Writing, opening and comparing data packages."""

@@ -1,0 +1,24 @@
+"""Packing a release for a data repository."""
+
+from pathlib import Path
+
+from gridweave.files import output_folder, sha256, write_json, write_text, write_zip
+from gridweave.package import layout
+from gridweave.package.ensemble import Source
+from gridweave.package.verify import verify_package
+
+
+def pack_release(package: Source, out: Source) -> Path:
+    """Verify a package, and write its zip with the zip's SHA-256 into `out`. Returns the zip."""
+    ensemble = verify_package(package)
+    descriptor = ensemble.descriptor
+    stem = f"{descriptor['name']}-{descriptor['version']}"
+    files = {r["path"]: ensemble.path / r["path"] for r in descriptor["resources"]}
+    with output_folder(Path(out)) as draft:
+        files[layout.DESCRIPTOR] = draft / layout.DESCRIPTOR
+        write_json(files[layout.DESCRIPTOR], descriptor)
+        write_zip(draft / f"{stem}.zip", {f"{stem}/{name}": file for name, file in files.items()})
+        files[layout.DESCRIPTOR].unlink()
+        digest = sha256(draft / f"{stem}.zip").removeprefix("sha256:")
+        write_text(draft / f"{stem}.zip.sha256", f"{digest}  {stem}.zip\n")
+    return Path(out) / f"{stem}.zip"

@@ -1,0 +1,162 @@
+"""The Frictionless descriptor: making it, and reading a stranger's safely."""
+
+import hashlib
+import json
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from pydantic import BaseModel, Field, ValidationError
+
+from gridweave import __version__
+from gridweave.errors import PackageError
+from gridweave.files import files_below, sha256, write_json
+from gridweave.package import layout
+from gridweave.settings import MAX_MEMBERS, NAME_PATTERN
+
+VERSION_PATTERN = r"^(0|[1-9][0-9]{0,8})\.(0|[1-9][0-9]{0,8})\.(0|[1-9][0-9]{0,8})$"
+UNRELEASED = "0.0.0"
+_MAX_BYTES = 16 << 20
+_MEDIA_TYPES = {
+    ".parquet": "application/vnd.apache.parquet",
+    ".csv": "text/csv",
+    ".zip": "application/zip",
+    ".md": "text/markdown",
+    ".cff": "application/yaml",
+    ".html": "text/html",
+    ".json": "application/json",
+}
+Descriptor = dict[str, Any]
+
+
+def describe(
+    recipe: dict[str, Any], sources: list[dict[str, Any]], notes: list[str], summary: dict[str, Any]
+) -> Descriptor:
+    """A descriptor that lists no files yet."""
+    licences = {source["licence"] for source in sources}
+    licence = recipe.get("licence") or ("ODbL-1.0" if licences == {"ODbL-1.0"} else "notspecified")
+    return {
+        "$schema": "https://datapackage.org/profiles/2.0/datapackage.json",
+        "name": recipe["name"],
+        "title": recipe.get("title") or f"Synthetic distribution networks: {recipe['name']}",
+        "description": "Synthetic power distribution networks, built by gridweave. "
+        "They stand in for an actual network and do not describe it.",
+        "version": UNRELEASED,
+        "licenses": [{"name": licence}],
+        "sources": sources,
+        "gridweave": {
+            "format_version": layout.FORMAT_VERSION,
+            "tool_version": __version__,
+            "members": recipe["ensemble"]["members"] + 1,
+            "seed": recipe["ensemble"]["seed"],
+            "summary": summary,
+            "notes": notes,
+            "recipe": recipe,
+        },
+    }
+
+
+def write_descriptor(folder: Path, descriptor: Descriptor) -> None:
+    """List every file of the folder with its hash, and write the descriptor."""
+    from gridweave.schemas import tables
+    from gridweave.schemas.table_schema import table_schema
+
+    models = {
+        layout.NODES: tables.ENSEMBLE_NODES,
+        layout.EDGES: tables.ENSEMBLE_EDGES,
+        layout.SUBSTATIONS: tables.SUBSTATIONS,
+    }
+    resources = []
+    for file in files_below(folder):
+        path = file.relative_to(folder).as_posix()
+        if path == layout.DESCRIPTOR:
+            continue
+        resource = {
+            "name": "report" if file.name == "index.html" else file.name.split(".")[0].lower(),
+            "path": path,
+            "format": file.suffix[1:],
+            "mediatype": _MEDIA_TYPES[file.suffix],
+            "hash": sha256(file),
+        }
+        # frictionless rejects a correct `bytes` for Parquet.
+        size = {} if file.suffix == ".parquet" else {"bytes": file.stat().st_size}
+        table = {"type": "table", "schema": table_schema(models[path])} if path in models else {}
+        dialect = {"encoding": "utf-8", "dialect": {"csv": {"delimiter": ","}}}
+        resources.append(resource | size | table | (dialect if file.suffix == ".csv" else {}))
+    descriptor["resources"] = resources
+    descriptor["gridweave"]["data_hash"] = _digest(
+        [r["hash"] for r in resources if r["path"] in layout.DATA_FILES]
+    )
+    write_json(folder / layout.DESCRIPTOR, descriptor)
+
+
+def content_of(descriptor: Descriptor) -> list[Any]:
+    """What makes two packages the same release: the data, the settings and the credits."""
+    ours = descriptor["gridweave"]
+    credits = [{k: v for k, v in source.items() if k != "hash"} for source in descriptor["sources"]]
+    return [ours["data_hash"], ours["recipe"], credits]
+
+
+class _Resource(BaseModel):
+    path: str
+    hash: str
+
+
+class _Ours(BaseModel, strict=True):
+    members: int = Field(ge=1, le=MAX_MEMBERS + 1)
+    summary: dict[str, float]
+    notes: list[str]
+    recipe: dict[str, Any]
+    data_hash: str
+    tool_version: str
+
+
+class _Descriptor(BaseModel):
+    name: str = Field(pattern=NAME_PATTERN)
+    title: str
+    version: str = Field(pattern=VERSION_PATTERN)
+    licenses: list[dict[str, str]] = Field(min_length=1)
+    sources: list[dict[str, str]]
+    resources: list[_Resource]
+    gridweave: _Ours
+
+
+def read_descriptor(path: Path) -> Descriptor:
+    if not path.is_file():
+        raise PackageError(f"{path}: no such file. Give a package's folder, zip or URL.")
+    try:
+        if path.stat().st_size > _MAX_BYTES or path.is_symlink():
+            raise ValueError("it is too large, or a link")
+        descriptor = json.loads(path.read_bytes())
+        version = descriptor["gridweave"]["format_version"]
+        newer = version > layout.FORMAT_VERSION
+    except (ValueError, RecursionError) as error:
+        raise PackageError(f"{path} is damaged: {error}. Fetch the package again.") from error
+    except (KeyError, TypeError) as error:
+        raise PackageError(f"{path} does not describe a gridweave package. Give one.") from error
+    if newer:
+        raise PackageError(
+            f"{path} has format {version}, newer than the format {layout.FORMAT_VERSION} that "
+            f"gridweave {__version__} reads. Upgrade gridweave."
+        )
+    try:
+        _Descriptor.model_validate(descriptor)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(map(str, problem["loc"]))
+        raise PackageError(f"{path} is damaged at {key}: {problem['msg']}. Fetch it again.") from None
+    for resource in descriptor["resources"]:
+        _check_relative(resource["path"], path)
+    return descriptor
+
+
+def _check_relative(name: str, origin: object) -> None:
+    path = PurePosixPath(name)
+    odd = any(mark in name for mark in "\\:%?#") or not name.isprintable() or not path.parts
+    if path.is_absolute() or ".." in path.parts or odd:
+        raise PackageError(
+            f"{origin} names {name!r}, which is outside the package. Do not trust this package."
+        )
+
+
+def _digest(parts: list[str]) -> str:
+    return "sha256:" + hashlib.sha256("\n".join(parts).encode()).hexdigest()

@@ -1,0 +1,74 @@
+"""What changed between two packages."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gridweave.network import Network
+from gridweave.package import layout
+from gridweave.package.ensemble import Ensemble, Source, as_ensemble, reading
+
+Changes = dict[str, tuple[Any, Any]]
+
+
+def diff_packages(old: Source | Ensemble, new: Source | Ensemble) -> dict[str, Changes]:
+    """Under `inputs`, `settings`, `network` and `metrics`, each changed item as (old, new)."""
+    before, after = as_ensemble(old), as_ensemble(new)
+    facts = _facts(before), _facts(after)
+    changes = {part: _changed(facts[0][part], facts[1][part]) for part in facts[0]}
+    changes["network"] |= _unshared(before.member(0), after.member(0))
+    return changes
+
+
+def flatten(content: Any, prefix: str = "") -> dict[str, Any]:
+    """Nested dicts as one, with dotted keys."""
+    if not isinstance(content, dict):
+        return {prefix[:-1]: content}
+    parts = (flatten(value, f"{prefix}{key}.") for key, value in content.items())
+    return {key: value for part in parts for key, value in part.items()}
+
+
+def stored_metrics(ensemble: Ensemble) -> dict[str, Any]:
+    """A release's metrics. A package that was only built has none."""
+    name = f"{layout.REPORT}/metrics.json"
+    if name not in [resource["path"] for resource in ensemble.descriptor["resources"]]:
+        return {}
+    with reading(ensemble.path / name):
+        return dict(json.loads((ensemble.path / name).read_bytes()))
+
+
+def _facts(ensemble: Ensemble) -> dict[str, dict[str, Any]]:
+    descriptor, ours = ensemble.descriptor, ensemble.descriptor["gridweave"]
+    metrics = flatten(stored_metrics(ensemble))
+    hashes = {r["path"]: r["hash"] for r in descriptor["resources"] if r["path"] in layout.DATA_FILES}
+    return {
+        "inputs": flatten({source.get("layer"): source for source in descriptor["sources"]}),
+        "settings": flatten(ours["recipe"]) | {"tool_version": ours["tool_version"]},
+        "network": {"members": ours["members"], **ours["summary"], **hashes},
+        "metrics": {key: value for key, value in metrics.items() if isinstance(value, int | float)},
+    }
+
+
+def _changed(old: dict[str, Any], new: dict[str, Any]) -> Changes:
+    pairs = {key: (old.get(key), new.get(key)) for key in old | new}
+    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
+
+
+def _unshared(old: Network, new: Network) -> Changes:
+    """What only one side's optimum has. Lines are matched by route, since ids may shift."""
+    homes = [set(network._hourly.index) for network in (old, new)]
+    routes = [
+        pd.Series(shapely.to_wkb(shapely.normalize(network.edges.geometry.to_numpy())))
+        for network in (old, new)
+    ]
+    unshared = {
+        "homes_only_here": tuple(len(homes[side] - homes[1 - side]) for side in (0, 1)),
+        "line_km_only_here": tuple(
+            float(np.round(network.edges.length_m[~routes[side].isin(routes[1 - side])].sum() / 1e3, 3))
+            for side, network in enumerate((old, new))
+        ),
+    }
+    return {key: (pair[0], pair[1]) for key, pair in unshared.items() if any(pair)}

@@ -1,0 +1,165 @@
+"""Opening a package."""
+
+import os
+import re
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import shapely
+
+from gridweave import geo
+from gridweave.electrical.catalogue import HOURS
+from gridweave.errors import InputError, PackageError
+from gridweave.files import sha256
+from gridweave.network import Network
+from gridweave.package import fetch, layout, store
+from gridweave.package.descriptor import VERSION_PATTERN, Descriptor, read_descriptor
+from gridweave.package.members import member_tables
+from gridweave.text import unguard
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Source = str | os.PathLike[str]
+
+
+class Ensemble:
+    """The networks of a package, as `gridweave.load` gives them. Member 0 is the optimum."""
+
+    def __init__(self, folder: Path, descriptor: Descriptor) -> None:
+        self.path = folder
+        self.descriptor = descriptor
+        with reading(folder / layout.SUBSTATIONS):
+            as_text = dict.fromkeys(("substation_id", "node_id"), unguard)
+            self.substations = pd.read_csv(folder / layout.SUBSTATIONS, converters=as_text)
+        self._nodes = _read_geoparquet(folder / layout.NODES)
+        self._edges = _read_geoparquet(folder / layout.EDGES)
+        with reading(folder / layout.ARRAYS):
+            homes = self._nodes.node_id[self._nodes.label == "H"]
+            sizes = {"node": len(self._nodes), "edge": len(self._edges), "home": len(homes)}
+            store.check_store(folder / layout.ARRAYS, sizes | {"member": len(self), "hour": HOURS})
+            watts = store.read_arrays(folder / layout.ARRAYS, ["load_w"])["load_w"]
+        self._hourly = pd.DataFrame(watts, index=homes)
+
+    def member(self, number: int) -> Network:
+        if not isinstance(number, int | np.integer) or not 0 <= number < len(self):
+            raise InputError(f"{self.path} has members 0 to {len(self) - 1}, and no {number!r}.")
+        with reading(self.path / layout.ARRAYS):
+            state = store.read_arrays(self.path / layout.ARRAYS, store.VARIABLES, int(number))
+            names = self.substations.substation_id.to_numpy()
+            nodes, edges = member_tables(self._nodes, self._edges, names, state)
+        return Network(nodes.reset_index(drop=True), edges.reset_index(drop=True), self._hourly)
+
+    @cached_property
+    def arrays(self) -> "xr.Dataset":
+        """What varies by member, and the hourly loads."""
+        with reading(self.path / layout.ARRAYS):
+            return store.read_dataset(self.path / layout.ARRAYS)
+
+    def __len__(self) -> int:
+        return self.descriptor["gridweave"]["members"]
+
+    def __iter__(self) -> Iterator[Network]:
+        return map(self.member, range(len(self)))
+
+    def __repr__(self) -> str:
+        name, version = self.descriptor["name"], self.descriptor["version"]
+        return f"<Ensemble {name} {version}: {len(self)} members, {len(self._hourly):,} homes>"
+
+
+def load(source: Source) -> Ensemble:
+    """Open a package from a folder, a descriptor, a zip or a URL, and check every hash.
+
+    A folder of versions, such as `releases/demo`, gives the newest.
+    """
+    name = os.fspath(source)
+    if not (fetch.is_url(name) or (Path(name).is_file() and Path(name).suffix.lower() == ".zip")):
+        return _open(descriptor_path(Path(name)))
+    scratch = Path(tempfile.mkdtemp(prefix="gridweave-"))
+    try:
+        is_remote = fetch.is_url(name)
+        path = fetch.download(name, scratch) if is_remote else fetch.unzip(Path(name), scratch, name)
+        ensemble = _open(path)
+    except BaseException as error:
+        shutil.rmtree(scratch, ignore_errors=True)
+        if isinstance(error, PackageError):
+            raise PackageError(str(error).replace(str(scratch), name)) from error
+        raise
+    weakref.finalize(ensemble, shutil.rmtree, scratch, ignore_errors=True)
+    return ensemble
+
+
+def as_ensemble(package: "Source | Ensemble") -> Ensemble:
+    return package if isinstance(package, Ensemble) else load(package)
+
+
+def descriptor_path(path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    if not (path / layout.DESCRIPTOR).exists() and (found := versions_in(path)):
+        path = found[-1]
+    return path / layout.DESCRIPTOR
+
+
+def versions_in(folder: Path) -> list[Path]:
+    """The version folders of a region, oldest first."""
+    found = [p for p in folder.glob("*.*.*") if re.match(VERSION_PATTERN, p.name)]
+    found = [path for path in found if path.is_dir() and not path.is_symlink()]
+    return sorted(found, key=lambda path: [int(part) for part in path.name.split(".")])
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """A damaged file can make its reader raise anything. To the user it is all one fault."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise PackageError(f"{path} is damaged ({error}). Fetch the package again.") from error
+
+
+def _open(path: Path) -> Ensemble:
+    descriptor, root = read_descriptor(path), path.parent
+    listed = {resource["path"]: resource["hash"] for resource in descriptor["resources"]}
+    for name, expected in listed.items():
+        file = root / name
+        with reading(file):
+            if not file.resolve().is_relative_to(root.resolve()):
+                raise PackageError(f"{file} links to outside the package. Do not trust it.")
+            if not file.is_file():
+                raise PackageError(f"{file} is missing. Fetch the package again.")
+            if sha256(file) != expected:
+                raise PackageError(
+                    f"{file} does not match its hash, so it is damaged or was changed. "
+                    "Fetch the package again."
+                )
+    # A descriptor at a project's root lists the same files below a prefix.
+    prefix = next((name.removesuffix(layout.NODES) for name in listed if name.endswith(layout.NODES)), "")
+    for name in layout.DATA_FILES:
+        if prefix + name not in listed or prefix[-1:] not in ("", "/"):
+            raise PackageError(f"{path} does not list {name}. Fetch the package again.")
+    descriptor["resources"] = [
+        resource | {"path": resource["path"].removeprefix(prefix)}
+        for resource in descriptor["resources"]
+        if resource["path"].startswith(prefix)
+    ]
+    return Ensemble(root / prefix, descriptor)
+
+
+def _read_geoparquet(path: Path) -> gpd.GeoDataFrame:
+    """Ignores the file's own metadata, which could name a coordinate grid elsewhere on disk."""
+    with reading(path), path.open("rb") as stream:
+        table = pq.ParquetFile(stream).read().to_pandas(ignore_metadata=True)
+        table["geometry"] = shapely.from_wkb(table["geometry"].to_numpy())
+        return gpd.GeoDataFrame(table, crs=geo.WGS84)

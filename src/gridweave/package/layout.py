@@ -1,0 +1,13 @@
+"""Where things are in a package, and the version of that format."""
+
+FORMAT_VERSION = 1
+
+DESCRIPTOR = "datapackage.json"
+CARD = "README.md"
+CITATION = "CITATION.cff"
+REPORT = "report"
+NODES = "data/nodes.parquet"
+EDGES = "data/edges.parquet"
+SUBSTATIONS = "data/substations.csv"
+ARRAYS = "data/members.zarr.zip"
+DATA_FILES = NODES, EDGES, SUBSTATIONS, ARRAYS

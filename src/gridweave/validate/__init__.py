@@ -1,0 +1,1 @@
+"""Measuring networks, comparing them with actual ones, and the gates."""
