@@ -24,8 +24,11 @@ def write_text(path: Path, text: str) -> None:
 
 def write_json(path: Path, content: Any, scratch: Path | None = None) -> None:
     """Replace `path` in one step, by way of a file beside it or in the folder `scratch`."""
+    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    if path.is_file() and path.read_bytes() == text.encode():
+        return
     draft = (scratch or path.parent) / f".{path.name}.{uuid.uuid4().hex}"
-    write_text(draft, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+    write_text(draft, text)
     draft.replace(path)
 
 

@@ -4,6 +4,8 @@ from typing import Any
 
 import jinja2
 
+from gridweave.text import figure, flatten
+
 
 def environment(subpackage: str, **options: Any) -> jinja2.Environment:
     templates = jinja2.Environment(
@@ -14,7 +16,7 @@ def environment(subpackage: str, **options: Any) -> jinja2.Environment:
         keep_trailing_newline=True,
         **options,
     )
-    templates.filters["number"] = _number
+    templates.filters.update(number=_number, figure=figure, flatten=flatten)
     return templates
 
 

@@ -1,10 +1,11 @@
-"""Keeping users' text as text in paths and spreadsheets."""
+"""Text for paths, spreadsheets and messages. What users wrote stays text."""
 
 import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -42,3 +43,18 @@ def unguard(cell: str) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def figure(value: float | None) -> str:
+    """Four significant digits, or all the whole ones."""
+    if value is None:
+        return "n/a"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 8):.4g}"
+
+
+def flatten(content: Any, prefix: str = "") -> dict[str, Any]:
+    """Nested dicts as one, with dotted keys."""
+    if not isinstance(content, dict):
+        return {prefix[:-1]: content}
+    parts = (flatten(value, f"{prefix}{key}.") for key, value in content.items())
+    return {key: value for part in parts for key, value in part.items()}

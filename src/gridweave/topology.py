@@ -43,9 +43,9 @@ def stations(network: Network) -> Iterator[Station]:
     parent, edge = feeding(network)
     label = nodes.label.to_numpy("U1")
     watts = network._hourly.reindex(nodes.node_id, fill_value=0.0).to_numpy()
-    conductor = pd.Index(catalogue.CONDUCTORS).get_indexer(edges.conductor)
+    conductor = catalogue.positions(catalogue.CONDUCTORS, edges.conductor)
     line_phases, node_phases = (
-        pd.Index(catalogue.PHASES).get_indexer(table.phases) for table in (edges, nodes)
+        catalogue.positions(catalogue.PHASES, table.phases) for table in (edges, nodes)
     )
     for name, members in nodes.groupby("substation_id").indices.items():
         rows = members[np.argsort(label[members] != "S", kind="stable")]

@@ -38,7 +38,9 @@ class Assembly:
                 # A line is stored in the direction that the first member to use it gives it.
                 lines = self._lines(result)
                 new = (lines >= len(seen)) | ~seen.take(lines, mode="clip")
-                upstream.update(zip(lines[new].tolist(), result["parent"][1:][new].tolist(), strict=True))
+                upstream.update(
+                    zip(lines[new].tolist(), result["parent"][1:][new].tolist(), strict=True)
+                )
                 seen[lines[lines < len(seen)]] = True
         self._node_numbers = np.flatnonzero(used_nodes)
         self._line_numbers = np.array(sorted(upstream))
@@ -103,7 +105,11 @@ class Assembly:
         drops = geo.straight_lines(layout.lonlat[layout.home_parent], layout.lonlat[homes])
         feeder_lines, feeder_m = self._feeder_lines()
         ends = np.vstack(
-            [layout.road_ends, np.column_stack([layout.home_parent, homes]), [*self._feeder_numbers]]
+            [
+                layout.road_ends,
+                np.column_stack([layout.home_parent, homes]),
+                [*self._feeder_numbers],
+            ]
         )[rows]
         lines = np.concatenate([layout.road_lines, drops, feeder_lines])[rows]
         backward = ends[:, 0] != self._upstream

@@ -5,7 +5,13 @@ import pandas as pd
 from scipy.sparse.csgraph import dijkstra
 
 from gridweave.build.layout import Layout
-from gridweave.build.territory import MIN_LOAD_W, District, Territory, primary_limits, weighted_graph
+from gridweave.build.territory import (
+    MIN_LOAD_W,
+    District,
+    Territory,
+    primary_limits,
+    weighted_graph,
+)
 from gridweave.electrical.tree import Tree
 from gridweave.errors import InputError
 from gridweave.settings import Primary

@@ -86,9 +86,13 @@ def _list_chains(group: dict[int, Home], limits: Limits, width: int) -> Listing 
             continue
         for front, metres, step_cost in feeders[chain[0]]:
             load, moment = watts + group[front].peak_w, watt_metres + watts * metres
-            fits = load <= limits.watts and moment + load * group[front].drop_m <= limits.watt_metres
+            fits = (
+                load <= limits.watts and moment + load * group[front].drop_m <= limits.watt_metres
+            )
             if fits and not members & bit[front]:
-                stack.append(((front, *chain), members | bit[front], cost + step_cost, load, moment))
+                stack.append(
+                    ((front, *chain), members | bit[front], cost + step_cost, load, moment)
+                )
     return None
 
 

@@ -121,7 +121,9 @@ def _feeder_candidates(forest: Forest, strain: _Strain) -> list[int]:
     # Where the tree turns back toward the substation, a feeder line is a short cut.
     turning = strained[distance[strained] < distance[forest.parents[strained]]]
     turning = np.setdiff1d(turning, forest.parents[turning])
-    turning = turning[np.argsort(distance[turning] / strain.drop[turning].clip(1e-9), kind="stable")]
+    turning = turning[
+        np.argsort(distance[turning] / strain.drop[turning].clip(1e-9), kind="stable")
+    ]
     count = _FEEDER_ENDS_PER_KIND
     spread = trunk[:: max(1, len(trunk) // (2 * count))]
     nodes = np.unique(np.concatenate([used[:count], trunk[:count], spread, turning[:count]]))

@@ -9,9 +9,9 @@ import numpy as np
 from gridweave import progress
 from gridweave.build import tasks
 from gridweave.build.borders import draw_districts
-from gridweave.build.territory import District
 from gridweave.build.layout import Layout
 from gridweave.build.runner import Runner, Saved
+from gridweave.build.territory import District
 from gridweave.settings import Recipe
 
 

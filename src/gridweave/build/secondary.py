@@ -35,7 +35,9 @@ def design_services(
     places, left = links.locate(homes)
     sites = links.evenly_spaced(recipe.secondary.site_spacing_m)
     on_link = np.column_stack([homes, _LINK_SEPARATION_M * links.link_at(places)])
-    site_points = np.column_stack([links.point_at(sites), _LINK_SEPARATION_M * links.link_at(sites)])
+    site_points = np.column_stack(
+        [links.point_at(sites), _LINK_SEPARATION_M * links.link_at(sites)]
+    )
     drop_m, site = KDTree(site_points).query(on_link)
     peak = watts.max(axis=1)
     fed_by, proven = connect_homes(on_link, left, drop_m, peak, recipe.secondary, runner)

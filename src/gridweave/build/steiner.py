@@ -97,7 +97,9 @@ def _dual_ascent(whole: Arcs, terminals: set[int], root: int) -> tuple[int, Arcs
         _, terminal = heapq.heappop(queue)
         inside, frontier = {terminal}, [terminal]
         for head in frontier:
-            reached = [tail for tail, left in slack[head].items() if not left and tail not in inside]
+            reached = [
+                tail for tail, left in slack[head].items() if not left and tail not in inside
+            ]
             if any(tail == root or tail in active for tail in reached):
                 active.remove(terminal)
                 break

@@ -1,5 +1,7 @@
 """Voltages, conductors and transformers. The conductors are those of Meyur et al. (2022)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 HOURS = 24
@@ -66,3 +68,9 @@ def phase_flags(masks: np.ndarray) -> np.ndarray:
 
 def apparent_power(watts: np.ndarray) -> np.ndarray:
     return watts * (1 + 1j * VAR_PER_WATT)
+
+
+def positions(table: np.ndarray, names: Iterable[str]) -> np.ndarray:
+    """Where each name stands in CONDUCTORS or PHASES, or -1."""
+    place = {name: number for number, name in enumerate(table)}
+    return np.array([place.get(name, -1) for name in names], dtype=int)

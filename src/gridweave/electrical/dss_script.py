@@ -67,7 +67,9 @@ def _line_code(name: str, conductor: int, cables: int, phases: int) -> str:
     # A 240 V line is modelled as one conductor to ground, with the impedance of both.
     factors = np.eye(phases) + (1 if conductor in catalogue.TRIPLEX else catalogue.MUTUAL)
     r, x, c = (
-        " | ".join(" ".join(f"{v:.7g}" for v in row[: n + 1]) for n, row in enumerate(factors * part))
+        " | ".join(
+            " ".join(f"{v:.7g}" for v in row[: n + 1]) for n, row in enumerate(factors * part)
+        )
         for part in (ohm_per_km.real, ohm_per_km.imag, 0)
     )
     return (

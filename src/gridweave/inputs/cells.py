@@ -9,7 +9,9 @@ from gridweave.inputs.table import Table
 
 _SPACING = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))|[\u200b\u200e\u200f\ufeff]|\u00b0$")
 _FORMS = {
-    mark: re.compile(rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?")
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?"
+    )
     for mark, group in ((".", ","), (",", "."))
 }
 _AS_TEXT_FORMULA = re.compile(r'="(.*)"')
@@ -41,7 +43,7 @@ def numbers(table: Table, column: int, mark: str | None) -> np.ndarray:
 
 
 def ids(table: Table, column: int) -> np.ndarray:
-    found, header = pd.Series([_id(cell) for cell in table.cells[column]]), table.headers[column]
+    found, header = pd.Series([as_id(cell) for cell in table.cells[column]]), table.headers[column]
     problems = (
         (found == "", "is empty. Give every row an id of its own."),
         (found.str.contains(r"[\x00-\x1f]"), "holds a line break or control character. Remove it."),
@@ -63,7 +65,7 @@ def ids(table: Table, column: int) -> np.ndarray:
     return found.to_numpy(object)
 
 
-def _id(cell: object) -> str:
+def as_id(cell: object) -> str:
     if pd.isna(cell):
         return ""
     if isinstance(cell, float) and cell.is_integer():

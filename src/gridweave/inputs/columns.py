@@ -19,13 +19,17 @@ _AVERAGE = re.compile(
     rf"(?:(?:avg|average|mean)?(?:load|demand|power)(?:avg|average|mean)?|avg|average|mean|p|)"
     rf"(?:in)?{_UNIT}"
 )
-_HOURLY = re.compile(rf"(?:load|demand|p|kw|w)?(?:hour|hr|he|h|t)?(?P<hour>\d\d?)(?:00|0000|h)?{_UNIT}")
+_HOURLY = re.compile(
+    rf"(?:load|demand|p|kw|w)?(?:hour|hr|he|h|t)?(?P<hour>\d\d?)(?:00|0000|h)?{_UNIT}"
+)
 
 
 def key(header: object) -> str:
     """A header without case, spacing, punctuation, accents or a unit of position."""
     plain = re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", str(header)).lower())
-    return re.sub(r"(?<=[a-z]{3})(?:degrees|deg|dd|wgs84)$|(?:(?<=^[xy])|(?<=ing))(?:m|ft)$", "", plain)
+    return re.sub(
+        r"(?<=[a-z]{3})(?:degrees|deg|dd|wgs84)$|(?:(?<=^[xy])|(?<=ing))(?:m|ft)$", "", plain
+    )
 
 
 def find(keys: list[str], names: Iterable[str]) -> int | None:

@@ -78,7 +78,7 @@ def to_wgs84(shapes: np.ndarray, stated: object, setting: str | None, path: Path
                 f"{row[0] + 1}) are not degrees, and the file names no coordinate system. "
                 "Give it with --crs or inputs.crs, such as EPSG:32617."
             )
-        system = _parse_system(setting)
+        system = parse_system(setting)
     if system is None or system.equals(geo.WGS84, ignore_axis_order=True):
         return shapes
     try:
@@ -88,7 +88,9 @@ def to_wgs84(shapes: np.ndarray, stated: object, setting: str | None, path: Path
             f"{path}: its coordinate system, {system.name}, has no place on Earth. "
             "Assign the right one in a GIS and save it again."
         ) from error
-    return shapely.transform(shapes, lambda c: np.column_stack(transformer.transform(*c.T.tolist())))
+    return shapely.transform(
+        shapes, lambda c: np.column_stack(transformer.transform(*c.T.tolist()))
+    )
 
 
 def shapes_in_degrees(frame: gpd.GeoDataFrame, setting: str | None, path: Path) -> np.ndarray:
@@ -110,7 +112,7 @@ def parts_of_type(shapes: np.ndarray, *type_ids: int) -> tuple[np.ndarray, np.nd
     return parts[wanted], row[inner][wanted]
 
 
-def _parse_system(setting: str) -> pyproj.CRS:
+def parse_system(setting: str) -> pyproj.CRS:
     try:
         return pyproj.CRS(setting)
     except pyproj.exceptions.CRSError as error:

@@ -121,8 +121,10 @@ def _read(file: Any, origin: str) -> Extract:
     drawn_by_hand: dict[int, tuple[float, float]] | None = None
     tagged = osmium.filter.KeyFilter(*_KEYS)
     node: Any
-    for node in osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations).with_filter(
-        osmium.filter.KeyFilter("building", "power")
+    for node in (
+        osmium.FileProcessor(file, osmium.osm.NODE)
+        .with_filter(locations)
+        .with_filter(osmium.filter.KeyFilter("building", "power"))
     ):
         if node.location.valid():
             point = shapely.Point(node.lon, node.lat)

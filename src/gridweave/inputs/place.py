@@ -104,7 +104,9 @@ def _refuse_bad_reply(response: Any, **_: Any) -> None:
         problem = f"HTTP {response.status_code}" if not response.ok else "empty, or not JSON"
         raise InputError(f"{server} sent no usable reply ({problem}). Try later, {_USE_A_FILE}.")
     if isinstance(reply, dict) and "error" in reply.get("remark", ""):
-        raise InputError(f"{server} gave up: {reply['remark']} Name a smaller place, {_USE_A_FILE}.")
+        raise InputError(
+            f"{server} gave up: {reply['remark']} Name a smaller place, {_USE_A_FILE}."
+        )
     if isinstance(reply, dict) and reply.get("elements") == []:
         raise InputError(
             f"{server} sent an empty reply, with no roads or buildings. Try later, {_USE_A_FILE}."

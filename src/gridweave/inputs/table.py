@@ -118,7 +118,9 @@ def _read_text(path: Path, limit: int, encoding: str | None) -> Table:
     raise _no_header(path, next((line for line in head if line.strip()), ""))
 
 
-def _text_rows(path: Path, text: str, start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _text_rows(
+    path: Path, text: str, start: int, delimiter: str
+) -> Iterator[tuple[int, list[str]]]:
     lines = itertools.islice(io.StringIO(text), start, None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = start + 1
@@ -127,7 +129,9 @@ def _text_rows(path: Path, text: str, start: int, delimiter: str) -> Iterator[tu
             # A stray quote would otherwise swallow the rows that follow it.
             rest = [part for cell in row for part in cell.split("\n")[1:]]
             if any(part.count(delimiter) >= 2 and any(map(str.isdigit, part)) for part in rest):
-                raise InputError(f"{path}, line {number}: a quote is not closed. Close or remove it.")
+                raise InputError(
+                    f"{path}, line {number}: a quote is not closed. Close or remove it."
+                )
         yield number, row
         number = start + reader.line_num + 1
 
@@ -187,12 +191,14 @@ def _from_rows(path: Path, unit: str, rows: Rows) -> Table:
         if filled[-1] >= width:
             raise InputError(
                 f"{path}, {unit} {number}: {filled[-1] + 1} values under {width} headers. "
-                "Name every column, and quote values that hold the separator, such as \"1,5\"."
+                'Name every column, and quote values that hold the separator, such as "1,5".'
             )
         kept.append([*row[:width], *[""] * (width - len(row))])
         places.append(f"{unit} {number}")
     cells = pd.DataFrame(kept, columns=range(width), dtype=object)
-    return Table(path, [str(name).strip() for name in header], cells, np.array(places, dtype=object))
+    return Table(
+        path, [str(name).strip() for name in header], cells, np.array(places, dtype=object)
+    )
 
 
 def _no_header(path: Path, first_line: str) -> InputError:

@@ -143,7 +143,9 @@ def read_descriptor(path: Path) -> Descriptor:
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(map(str, problem["loc"]))
-        raise PackageError(f"{path} is damaged at {key}: {problem['msg']}. Fetch it again.") from None
+        raise PackageError(
+            f"{path} is damaged at {key}: {problem['msg']}. Fetch it again."
+        ) from None
     for resource in descriptor["resources"]:
         _check_relative(resource["path"], path)
     return descriptor

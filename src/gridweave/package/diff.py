@@ -10,6 +10,7 @@ import shapely
 from gridweave.network import Network
 from gridweave.package import layout
 from gridweave.package.ensemble import Ensemble, Source, as_ensemble, reading
+from gridweave.text import flatten
 
 Changes = dict[str, tuple[Any, Any]]
 
@@ -21,14 +22,6 @@ def diff_packages(old: Source | Ensemble, new: Source | Ensemble) -> dict[str, C
     changes = {part: _changed(facts[0][part], facts[1][part]) for part in facts[0]}
     changes["network"] |= _unshared(before.member(0), after.member(0))
     return changes
-
-
-def flatten(content: Any, prefix: str = "") -> dict[str, Any]:
-    """Nested dicts as one, with dotted keys."""
-    if not isinstance(content, dict):
-        return {prefix[:-1]: content}
-    parts = (flatten(value, f"{prefix}{key}.") for key, value in content.items())
-    return {key: value for part in parts for key, value in part.items()}
 
 
 def stored_metrics(ensemble: Ensemble) -> dict[str, Any]:
@@ -43,7 +36,9 @@ def stored_metrics(ensemble: Ensemble) -> dict[str, Any]:
 def _facts(ensemble: Ensemble) -> dict[str, dict[str, Any]]:
     descriptor, ours = ensemble.descriptor, ensemble.descriptor["gridweave"]
     metrics = flatten(stored_metrics(ensemble))
-    hashes = {r["path"]: r["hash"] for r in descriptor["resources"] if r["path"] in layout.DATA_FILES}
+    hashes = {
+        r["path"]: r["hash"] for r in descriptor["resources"] if r["path"] in layout.DATA_FILES
+    }
     return {
         "inputs": flatten({source.get("layer"): source for source in descriptor["sources"]}),
         "settings": flatten(ours["recipe"]) | {"tool_version": ours["tool_version"]},
@@ -67,7 +62,11 @@ def _unshared(old: Network, new: Network) -> Changes:
     unshared = {
         "homes_only_here": tuple(len(homes[side] - homes[1 - side]) for side in (0, 1)),
         "line_km_only_here": tuple(
-            float(np.round(network.edges.length_m[~routes[side].isin(routes[1 - side])].sum() / 1e3, 3))
+            float(
+                np.round(
+                    network.edges.length_m[~routes[side].isin(routes[1 - side])].sum() / 1e3, 3
+                )
+            )
             for side, network in enumerate((old, new))
         ),
     }

@@ -88,7 +88,9 @@ def load(source: Source) -> Ensemble:
     scratch = Path(tempfile.mkdtemp(prefix="gridweave-"))
     try:
         is_remote = fetch.is_url(name)
-        path = fetch.download(name, scratch) if is_remote else fetch.unzip(Path(name), scratch, name)
+        path = (
+            fetch.download(name, scratch) if is_remote else fetch.unzip(Path(name), scratch, name)
+        )
         ensemble = _open(path)
     except BaseException as error:
         shutil.rmtree(scratch, ignore_errors=True)
@@ -145,7 +147,9 @@ def _open(path: Path) -> Ensemble:
                     "Fetch the package again."
                 )
     # A descriptor at a project's root lists the same files below a prefix.
-    prefix = next((name.removesuffix(layout.NODES) for name in listed if name.endswith(layout.NODES)), "")
+    prefix = next(
+        (name.removesuffix(layout.NODES) for name in listed if name.endswith(layout.NODES)), ""
+    )
     for name in layout.DATA_FILES:
         if prefix + name not in listed or prefix[-1:] not in ("", "/"):
             raise PackageError(f"{path} does not list {name}. Fetch the package again.")

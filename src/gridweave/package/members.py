@@ -39,7 +39,10 @@ def member_tables(
 
     tail, head = topology.edge_ends(nodes, edges).T
     is_source = nodes.label.to_numpy() == "S"
-    if min(tail.min(), head.min()) < 0 or (np.bincount(head, minlength=len(nodes)) != ~is_source).any():
+    if (
+        min(tail.min(), head.min()) < 0
+        or (np.bincount(head, minlength=len(nodes)) != ~is_source).any()
+    ):
         raise ValueError("not every node is fed by exactly one edge")
     parent = np.full(len(nodes), -1)
     parent[head] = tail

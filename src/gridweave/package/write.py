@@ -63,7 +63,9 @@ def write_data(
     return _headlines(*optimum, substations) | {"design_range_a_pct": round(min(compliant), 3)}
 
 
-def _headlines(nodes: pd.DataFrame, edges: pd.DataFrame, stations: pd.DataFrame) -> dict[str, float]:
+def _headlines(
+    nodes: pd.DataFrame, edges: pd.DataFrame, stations: pd.DataFrame
+) -> dict[str, float]:
     km = edges.groupby("label").length_m.sum().reindex(list("EPS"), fill_value=0) / 1e3
     gap = 1 - stations.lower_bound_m.sum() / stations.objective_m.sum()
     return {

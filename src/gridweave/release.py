@@ -1,0 +1,179 @@
+"""Build, validate and publish: all or nothing."""
+
+import re
+import shutil
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import filelock
+import frictionless
+
+from gridweave import progress
+from gridweave.build.pipeline import build_draft, read_inputs, work_folder
+from gridweave.errors import GateError, InputError, PackageError, first_few
+from gridweave.files import write_json
+from gridweave.package import layout
+from gridweave.package.card import write_card, write_citation
+from gridweave.package.descriptor import (
+    VERSION_PATTERN,
+    Descriptor,
+    content_of,
+    read_descriptor,
+    write_descriptor,
+)
+from gridweave.package.ensemble import Source, load, versions_in
+from gridweave.package.verify import verify_package
+from gridweave.recipe import RecipeSource, read_recipe
+from gridweave.validate.gates import BASELINES, read_baseline, read_gates
+from gridweave.validate.run import read_references, write_report
+from gridweave.validate.targets import open_target
+from gridweave.workers import start_workers
+
+INDEX = "index.json"
+
+
+class Release(NamedTuple):
+    path: Path
+    is_new: bool
+    metrics: dict[str, Any]
+
+
+def publish_release(
+    recipe: RecipeSource,
+    *,
+    version: str | None = None,
+    releases: Source = "releases",
+    gates: Source | None = None,
+    baseline: Source | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **flags: Any,
+) -> Release:
+    """Publish a recipe's ensemble as `releases/<name>/<version>`, or raise `GateError`.
+
+    If the newest version has the same content, nothing changes and `is_new` is false.
+    `gates` and `baseline` default to the files under `validate/`, where those exist.
+    """
+    settings, releases = read_recipe(recipe, **flags), Path(releases)
+    home, scratch = releases / settings.name, releases.resolve().parent / ".gridweave"
+    if version is not None and not re.fullmatch(VERSION_PATTERN[1:-1], version):
+        raise InputError(f"--version is {version!r}. Give three numbers, such as 1.2.0.")
+    if version is not None and not (home / version).exists():
+        _check_later(home, version)
+    limits, usual = read_gates(gates), BASELINES / f"{settings.name}.json"
+    baseline = baseline or (usual if usual.exists() else None)
+    expected = {} if baseline is None else read_baseline(baseline, limits)
+    region = read_inputs(settings)
+    references = [(reference.edges, reference.root) for reference in settings.references]
+    sections = read_references(references, region.substations.lonlat, settings.inputs.crs)
+
+    rejected = scratch / f"{settings.name}-rejected"
+    with work_folder(scratch / settings.name) as work, start_workers(workers, scheduler) as pool:
+        draft = build_draft(region, settings, work, pool)
+        target = open_target(verify_package(draft))
+        report = draft / layout.REPORT
+        metrics = write_report(target, sections, limits, expected, pool, report, partial=False)
+        shutil.rmtree(rejected, ignore_errors=True)
+        if not metrics["gates"]["passed"]:
+            report.rename(rejected)
+            shutil.rmtree(draft)
+            raise GateError(_refusal(metrics, rejected))
+        with filelock.FileLock(scratch / "publishing.lock"):
+            path, is_new = _publish(draft, home, version, metrics)
+            _write_index(releases, work)
+            if settings.root_descriptor:
+                _point_root_at(path, work)
+    return Release(path, is_new, metrics)
+
+
+def _refusal(metrics: dict[str, Any], report: Path) -> str:
+    lines = [
+        "Nothing was published.",
+        *(f"  {failure}" for failure in metrics["gates"]["failures"]),
+    ]
+    lines.append(f"The report is {report / 'index.html'}")
+    if metrics["gates"]["ansi_passed"]:
+        lines.append(f"If the change is intended, run: gridweave accept {report}")
+    return "\n".join(lines)
+
+
+def _publish(
+    draft: Path, home: Path, version: str | None, metrics: dict[str, Any]
+) -> tuple[Path, bool]:
+    descriptor, existing = read_descriptor(draft / layout.DESCRIPTOR), versions_in(home)
+    newest = load(existing[-1]).descriptor if existing else None
+    if newest and content_of(newest) == content_of(descriptor):
+        return existing[-1], False
+    if version is not None:
+        _check_later(home, version)
+    descriptor["version"] = version or _next_version(newest, descriptor)
+    descriptor["created"] = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    descriptor["gridweave"]["summary"]["range_a_pct"] = metrics["ansi"]["range_a_pct"]
+    write_card(draft, descriptor)
+    write_citation(draft, descriptor)
+    write_descriptor(draft, descriptor)
+    with progress.stage("Frictionless check"):
+        verdict = frictionless.Package.from_descriptor(descriptor, basepath=str(draft)).validate()
+    if not verdict.valid:
+        problems = first_few(message for (message,) in verdict.flatten(["message"]))
+        raise PackageError(f"Nothing was published: frictionless rejects the package. {problems}")
+
+    # One rename publishes it, together with whichever folders above it are new.
+    source, destination = draft, home / descriptor["version"]
+    destination.parent.parent.parent.mkdir(parents=True, exist_ok=True)
+    while not destination.parent.exists():
+        wrapper = source.with_name(source.name + "-parent")
+        shutil.rmtree(wrapper, ignore_errors=True)
+        wrapper.mkdir()
+        source.rename(wrapper / destination.name)
+        source, destination = wrapper, destination.parent
+    source.rename(destination)
+    return home / descriptor["version"], True
+
+
+def _next_version(newest: Descriptor | None, descriptor: Descriptor) -> str:
+    """New data raises the minor number; new words about the same data, the patch number."""
+    if newest is None:
+        return "1.0.0"
+    major, minor, patch = _numbers(newest["version"])
+    same_data = newest["gridweave"]["data_hash"] == descriptor["gridweave"]["data_hash"]
+    return f"{major}.{minor}.{patch + 1}" if same_data else f"{major}.{minor + 1}.0"
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in version.split(".")]
+
+
+def _check_later(home: Path, version: str) -> None:
+    newest = next((path.name for path in reversed(versions_in(home))), "0.0.0")
+    if _numbers(version) <= _numbers(newest):
+        raise InputError(
+            f"--version {version}: {home} is at {newest}, and a published version is never "
+            "overwritten. Give a later one, or leave --version out."
+        )
+
+
+def _write_index(releases: Path, scratch: Path) -> None:
+    """The folders are the truth, so an index left behind by a crash is mended by the next run."""
+    index: dict[str, list[dict[str, Any]]] = {}
+    for home in sorted(releases.iterdir()):
+        for folder in versions_in(home):
+            entry = {"version": folder.name, "path": f"{home.name}/{folder.name}"}
+            try:
+                descriptor = read_descriptor(folder / layout.DESCRIPTOR)
+                ours = descriptor["gridweave"]
+                entry |= {"created": descriptor.get("created", ""), "data_hash": ours["data_hash"]}
+                entry |= {"members": ours["members"], "homes": ours["summary"].get("homes")}
+            except PackageError as error:
+                progress.note(f"The index lists {folder} without details: {error}")
+            index.setdefault(home.name, []).append(entry)
+    write_json(releases / INDEX, {"regions": index}, scratch)
+
+
+def _point_root_at(release: Path, scratch: Path) -> None:
+    root, prefix = release.parents[2], "/".join(release.parts[-3:])
+    descriptor = read_descriptor(release / layout.DESCRIPTOR)
+    for resource in descriptor["resources"]:
+        resource["path"] = f"{prefix}/{resource['path']}"
+    write_json(root / layout.DESCRIPTOR, descriptor, scratch)
