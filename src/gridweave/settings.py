@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 MAX_MEMBERS = 1000
 NAME_PATTERN = r"^[a-z0-9][a-z0-9_-]{0,63}$"
@@ -19,6 +19,16 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_no_number(cls, value: object, info: ValidationInfo) -> object:
+        if (
+            isinstance(value, bool)
+            and cls.model_fields[str(info.field_name)].annotation is not bool
+        ):
+            raise ValueError("this is no switch, so give a number or text")
+        return value
 
 
 class Inputs(Section):
@@ -64,7 +74,7 @@ class Reference(Section):
 
     edges: str
     """A file of lines, or an OpenDSS master file."""
-    root: str | None = None
+    root: str | None = Field(default=None, coerce_numbers_to_str=True)
     """The node that feeds it: an id, or `longitude,latitude`."""
 
 

@@ -1,5 +1,9 @@
 """Running independent tasks here, on local cores or on a Dask cluster."""
 
+import os
+import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
@@ -11,8 +15,6 @@ import loky
 
 from gridweave.errors import InputError, import_extra
 
-# Workers whose parent was killed leave after this long without work.
-_IDLE_SECONDS = 30
 _CONNECT_SECONDS = 10
 
 
@@ -56,7 +58,9 @@ def start_workers(count: int | None = None, scheduler: str | None = None) -> Ite
         yield Workers(lambda task, *arguments: Finished(task(*arguments)), 1)
     else:
         single_threaded = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        pool = loky.ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=single_threaded)
+        pool = loky.ProcessPoolExecutor(
+            count, initializer=_end_with_parent, initargs=(os.getpid(),), env=single_threaded
+        )
         try:
             yield Workers(pool.submit, 6 * count)
         except BrokenExecutor as error:
@@ -66,6 +70,19 @@ def start_workers(count: int | None = None, scheduler: str | None = None) -> Ite
             ) from error
         finally:
             pool.shutdown(kill_workers=True)
+
+
+def _end_with_parent(parent: int) -> None:
+    """Ctrl-C is the parent's to handle, and a killed parent must leave no worker behind."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -16,6 +16,18 @@ _CBC = ("PULP_CBC_CMD", "COIN_CMD")
 _TOLERANCE = 1e-6
 
 
+class _Highs(pulp.HiGHS):
+    """PuLP 3 has no entry for the status that HiGHS gives at its node limit."""
+
+    def findSolutionValues(self, lp: Any) -> tuple[int, int]:
+        try:
+            return super().findSolutionValues(lp)
+        except KeyError:
+            if lp.solverModel.getSolution().value_valid:
+                return pulp.LpStatusOptimal, pulp.LpSolutionIntegerFeasible
+            return pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound
+
+
 def check_solver(name: str) -> None:
     if name not in pulp.listSolvers() or not pulp.getSolver(name, msg=False).available():
         raise InputError(
@@ -58,8 +70,8 @@ def solve_milp(territory: Territory, rules: Primary) -> tuple[np.ndarray | None,
 def _solver(rules: Primary) -> Any:
     options: dict[str, Any] = {"msg": False, "timeLimit": rules.time_limit_s}
     if rules.solver == "HiGHS":
-        options |= {"mip_max_nodes": rules.node_limit, "gapRel": 0}
-    elif rules.solver in _CBC:
+        return _Highs(**options, mip_max_nodes=rules.node_limit, gapRel=0)
+    if rules.solver in _CBC:
         options |= {"maxNodes": rules.node_limit, "gapRel": 0}
     return pulp.getSolver(rules.solver, **options)
 

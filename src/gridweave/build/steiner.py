@@ -122,7 +122,7 @@ def _dual_ascent(whole: Arcs, terminals: set[int], root: int) -> tuple[int, Arcs
 
 def _grow(arcs: Arcs, terminals: set[int], root: int) -> set[int]:
     """The nodes of the tree that always joins the nearest terminal next."""
-    tree, distance, previous = {root}, {root: 0}, {}
+    tree, distance, previous = {root}, {root: 0}, {root: root}
     queue = [(0, root)]
     while queue:
         reach, node = heapq.heappop(queue)

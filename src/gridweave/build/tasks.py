@@ -39,7 +39,7 @@ def varied_network(
     equipment: Equipment,
     service_drop_pu: float,
 ) -> dict[str, np.ndarray]:
-    """A draw from the chain that begins at `start`, or at the best network found for new borders."""
+    """A draw from the chain begun at `start`, or at the best network found for new borders."""
     if start is None:
         start = solve_fast(district.territory, thorough=False).edges
     forest = Forest(district.territory, start)

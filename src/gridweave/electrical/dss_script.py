@@ -101,13 +101,15 @@ def _regulators(circuit: Circuit, buses: list[str]) -> Iterator[str]:
         for phase in _TERMINALS[circuit.line_phases[node]].split(".")[1:]:
             name = f"{bus}_reg{phase}"
             yield (
-                f"New Transformer.{name} phases=1 windings=2 buses=[{bus}_in.{phase} {bus}.{phase}] "
+                f"New Transformer.{name} phases=1 windings=2 "
+                f"buses=[{bus}_in.{phase} {bus}.{phase}] "
                 f"kvs=[{_PHASE_KV} {_PHASE_KV}] kvas=[10000 10000] xhl=0.01 %loadloss=0.0001 ppm=0 "
                 f"wdg=2 mintap={low} maxtap={high} numtaps=32"
             )
             yield (
                 f"New RegControl.{name} transformer={name} winding=2 "
-                f"vreg={120 * circuit.setpoint_pu[node]:g} band={120 * catalogue.REGULATOR_BAND_PU:g} "
+                f"vreg={120 * circuit.setpoint_pu[node]:g} "
+                f"band={120 * catalogue.REGULATOR_BAND_PU:g} "
                 f"ptratio={catalogue.PHASE_VOLTS / 120:.6f}"
             )
 
@@ -127,7 +129,8 @@ def _loads(circuit: Circuit, buses: list[str]) -> tuple[list[str], list[str]]:
     # Outside vminpu to vmaxpu OpenDSS turns loads into impedances, which would flatter a sag.
     loads = [
         f"New Load.{buses[node]} bus1={buses[node]}{_TERMINALS[mask]} phases=1 kv={_SERVICE_KV} "
-        f"kw={watt / 1e3:.8g} pf={catalogue.POWER_FACTOR} model=1 vminpu=0.6 vmaxpu=1.4 daily=day{day}"
+        f"kw={watt / 1e3:.8g} pf={catalogue.POWER_FACTOR} model=1 "
+        f"vminpu=0.6 vmaxpu=1.4 daily=day{day}"
         for node, mask, watt, day in rows
     ]
     return shapes, loads

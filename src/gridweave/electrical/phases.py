@@ -18,7 +18,7 @@ def assign_phases(circuit: Circuit, rules: Equipment, laterals: bool = True) -> 
     below = tree.sum_below(circuit.watts)
     average, own_average = below.mean(axis=1), circuit.served_watts.mean(axis=1)
     eligible = _fits_one_phase(circuit, below.max(axis=1), rules) & laterals
-    for head in np.flatnonzero(circuit.parent == 0):
+    for head in np.flatnonzero(circuit.parent == 0).tolist():
         nodes = tree.subtree(head)
         nodes = nodes[~circuit.is_home[nodes]]
         attempts = []

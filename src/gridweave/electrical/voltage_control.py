@@ -9,6 +9,8 @@ from gridweave.electrical.sweep import PowerFlow, Solution
 from gridweave.settings import Equipment
 
 _MARGIN_PU = 0.0005
+# Half the band, and more because constant-power loads deepen any sag behind a regulator.
+_REGULATOR_MARGIN_PU = 0.65 * catalogue.REGULATOR_BAND_PU
 # Lines that lead to a failing home are sized for ever smaller shares of their rating.
 _LOADING_LADDER = (0.55, 0.4, 0.28, 0.2, 0.14, 0.1, 0.06)
 _MIDLINE_DROP_PU = 0.035
@@ -42,7 +44,7 @@ def _violation(flow: PowerFlow, solution: Solution) -> np.ndarray:
     marks = np.zeros(len(circuit.parent))
     marks[circuit.regulators] = 1
     regulated = circuit.tree.sum_above(marks)[flow.homes, None] > 0
-    margin = _MARGIN_PU + regulated * catalogue.REGULATOR_BAND_PU / 2
+    margin = _MARGIN_PU + regulated * _REGULATOR_MARGIN_PU
     volts = np.abs(solution.homes)
     low, high = catalogue.RANGE_A
     return np.maximum(low + margin - volts, volts - high + margin)

@@ -37,7 +37,9 @@ def write_opendss(network: Network, folder: Path) -> None:
         write_text(place / "Master.dss", "\n".join(master))
 
         located = [(bus, node) for node, bus in enumerate(buses)]
-        located += [(f"{buses[node]}_lv", node) for node in circuit.is_transformer.nonzero()[0]]
+        located += [
+            (f"{buses[node]}_lv", node) for node in circuit.is_transformer.nonzero()[0].tolist()
+        ]
         located += [(f"{buses[node]}_in", node) for node in circuit.regulators]
         points = lonlat[station.nodes].tolist()
         rows = (f"{bus}, {points[node][0]:.7f}, {points[node][1]:.7f}\n" for bus, node in located)

@@ -56,12 +56,14 @@ def homes_from_buildings(extract: Extract, rules: Homes, notes: list[str]) -> Po
         )
     check_limit(extract.origin, count.sum(), MAX_HOMES, "homes")
     notes.append(
-        f"Of {counted(len(buildings), 'building')}, kept {counted(int((count == 1).sum()), 'house')} "
+        f"Of {counted(len(buildings), 'building')}, "
+        f"kept {counted(int((count == 1).sum()), 'house')} "
         f"and {counted(int((count > 1).sum()), 'block')} with {count[count > 1].sum():,} flats"
         + (f"; left out {reasons}." if reasons else ".")
     )
     notes.append(
-        f"Loads are assumed: {rules.house_load_w:,.0f} W for a house and {rules.flat_load_w:,.0f} W "
+        f"Loads are assumed: {rules.house_load_w:,.0f} W for a house and "
+        f"{rules.flat_load_w:,.0f} W "
         "for a flat on average, varied in size and timing by seed."
     )
     ids = np.array(

@@ -55,7 +55,7 @@ def _choose_layer(path: Path, kind: str, hint: str) -> tuple[str, str]:
     named = [layer for layer in layers if hint in layer[1].lower()]
     for choice in fitting, named, [layer for layer in named if layer in fitting]:
         if len(choice) == 1:
-            return choice[0][:2]
+            return choice[0][0], choice[0][1]
     raise InputError(
         f"{path}: cannot tell which layer to use of {first_few(layer[1] for layer in layers)}. "
         f"Put '{hint}' in the name of the right one, or save it as a file of its own."

@@ -41,7 +41,7 @@ def download_place(name: str, servers: Download) -> tuple[Extract, shapely.Geome
             f"Raise download.timeout_s, {_USE_A_FILE}."
         ) from error
     except requests.RequestException as error:
-        server = error.request.url.split("?")[0] if error.request else "OpenStreetMap"
+        server = str(error.request.url).split("?")[0] if error.request else "OpenStreetMap"
         raise InputError(
             f"--place {name!r}: cannot reach {server}. Check the network connection, {_USE_A_FILE}."
         ) from error
@@ -87,7 +87,7 @@ def _features(osmnx: Any, name: str, boundary: shapely.Geometry) -> Any:
 
 
 def _refuse_bad_reply(response: Any, **_: Any) -> None:
-    """Left alone, OSMnx would retry a busy server for ever, and cache a reply that was cut short."""
+    """Left alone, OSMnx would retry a busy server for ever, and cache a reply cut short."""
     server = response.url.split("?")[0]
     if response.is_redirect:
         return

@@ -117,9 +117,7 @@ def _watts(table: Table, ids: np.ndarray, mark: str | None, recipe: Recipe) -> n
     values = np.column_stack([cells.numbers(table, column, mark) for column in wanted])
     if (values < 0).any():
         header = table.headers[wanted[(values < 0).any(axis=0).argmax()]]
-        raise table.fail(
-            (values < 0).any(axis=1), f"{header} is negative. Give loads of 0 or more."
-        )
+        raise table.fail(values.min(axis=1) < 0, f"{header} is negative. Give loads of 0 or more.")
     units = [columns.unit_of(table.keys[column]) or recipe.inputs.load_unit for column in wanted]
     if None in units and values.any() and np.median(values[values > 0]) < _WATTS_OR_KILOWATTS:
         raise InputError(

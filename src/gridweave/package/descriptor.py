@@ -84,7 +84,7 @@ def write_descriptor(folder: Path, descriptor: Descriptor) -> None:
         resources.append(resource | size | table | (dialect if file.suffix == ".csv" else {}))
     descriptor["resources"] = resources
     descriptor["gridweave"]["data_hash"] = _digest(
-        [r["hash"] for r in resources if r["path"] in layout.DATA_FILES]
+        [str(r["hash"]) for r in resources if r["path"] in layout.DATA_FILES]
     )
     write_json(folder / layout.DESCRIPTOR, descriptor)
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import zarr
 from zarr.buffer import default_buffer_prototype
+from zarr.codecs import ZstdCodec
 from zarr.storage import LocalStore, ZipStore
 
 from gridweave.electrical import catalogue
@@ -57,7 +58,7 @@ def write_store(
         group = zarr.create_group(LocalStore(folder), zarr_format=3)
 
         def create(name: str, dims: tuple[str, ...], shape: Any, dtype: Any, **more: Any) -> Any:
-            more = {"chunks": shape, "compressors": zarr.codecs.ZstdCodec(level=9)} | more
+            more = {"chunks": shape, "compressors": ZstdCodec(level=9)} | more
             return group.create_array(name, shape=shape, dtype=dtype, dimension_names=dims, **more)
 
         for axis, labels in ids.items():

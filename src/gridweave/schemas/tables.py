@@ -137,5 +137,5 @@ def check(table: pd.DataFrame, model: pa.DataFrameSchema, origin: object) -> Non
             named = table.loc[rows, key] if len(rows) and key in table else group["failure_case"]
             problems.append(f"{column} fails {rule} at {first_few(named)}")
         raise PackageError(
-            f"{origin}, table {model.name}: {first_few(problems)}. Build or fetch the package again."
+            f"{origin}, table {model.name}: {first_few(problems)}. Fetch the package again."
         ) from None

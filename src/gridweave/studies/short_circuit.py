@@ -68,10 +68,10 @@ class ShortCircuits:
         return self.circuit.is_home & (self.circuit.transformer == self.circuit.transformer[node])
 
     def _transformer_step(self, path: np.ndarray) -> int:
-        return np.count_nonzero(~self.circuit.is_home[path]) - 1
+        return int((~self.circuit.is_home[path]).sum()) - 1
 
     def _along_path(self, node: int, fault: str) -> tuple[np.ndarray, np.ndarray]:
-        """The path to the fault, and pu by phase at its nodes, then at the transformer's low side."""
+        """The fault's path, and pu by phase at its nodes, then at the transformer's low side."""
         before, current = self.volts * ROTATION, np.zeros(3, complex)
         if fault == "three_phase":
             current = before / self._positive[node]

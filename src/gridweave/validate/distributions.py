@@ -41,7 +41,7 @@ def log_kilowatts(watts: np.ndarray) -> np.ndarray:
 
 
 def compare(reference: Samples, synthetic: Samples, bins: Bins) -> dict[str, dict[str, float]]:
-    """KL(reference || synthetic) in nats with one added to each bin, and the Wasserstein distance."""
+    """KL(reference || synthetic) in nats, one added to each bin; and the Wasserstein distance."""
     result: dict[str, dict[str, float]] = {"kl": {}, "wasserstein": {}}
     for name in EDGES:
         if len(reference.get(name, ())) and len(synthetic[name]):

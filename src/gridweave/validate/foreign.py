@@ -72,7 +72,8 @@ def read_foreign(parts: list[Files], crs: str | None, notes: list[str]) -> Netwo
     hourly = pd.concat([part[2] for part in tables])
     nodes["avg_load_w"] = hourly.mean(axis=1).reindex(nodes.node_id, fill_value=0).to_numpy()
     nodes["peak_load_w"] = hourly.max(axis=1).reindex(nodes.node_id, fill_value=0).to_numpy()
-    network = Network(*(gpd.GeoDataFrame(t, crs=geo.WGS84) for t in (nodes, edges)), hourly)
+    nodes, edges = (gpd.GeoDataFrame(table, crs=geo.WGS84) for table in (nodes, edges))
+    network = Network(nodes, edges, hourly)
     complete_equipment(network, found)
     notes += [note for note in dict.fromkeys(found) if note not in notes]
     return network
@@ -116,7 +117,8 @@ def _check(files: Files, nodes: pd.DataFrame, edges: pd.DataFrame) -> None:
         )
     if unknown := {*edges.from_node, *edges.to_node} - set(nodes.node_id):
         raise InputError(
-            f"{files.edges}: node {first_few(sorted(unknown))} is not in {files.nodes.name}. Add it."
+            f"{files.edges}: node {first_few(sorted(unknown))} is not in "
+            f"{files.nodes.name}. Add it."
         )
 
 
@@ -204,7 +206,7 @@ def _make_radial(
 
 
 def _route_ids(kind: np.ndarray, ends: np.ndarray, metres: np.ndarray) -> pd.Index:
-    """Ids by place and length, so that a line matches across members whatever its nodes are called."""
+    """Ids by place and length, so a line matches across members whatever its nodes are called."""
     routes = zip(kind, ends.round(6).tolist(), metres.round().tolist(), strict=True)
     ids = pd.Series(
         [k + hashlib.sha256(repr((sorted(e), m)).encode()).hexdigest()[:12] for k, e, m in routes]

@@ -10,7 +10,7 @@ from pydantic import Field
 from gridweave.decoding import read_toml
 from gridweave.errors import GateError, InputError
 from gridweave.files import write_json
-from gridweave.package.ensemble import Source
+from gridweave.package.ensemble import Source, descriptor_path
 from gridweave.recipe import parse
 from gridweave.settings import Section
 from gridweave.text import file_names, flatten
@@ -34,7 +34,7 @@ class Gates(Section):
     """The defaults serve outside a checkout. A test keeps them equal to validate/gates.toml."""
 
     ansi: Ansi = Ansi()
-    regression: dict[str, Tolerance] = {
+    regression: dict[str, Tolerance] = {  # noqa: RUF012 (pydantic copies defaults)
         "network.homes": Tolerance(),
         "network.mean_load_kw": Tolerance(relative=0.01),
         "network.transformers": Tolerance(relative=0.02),
@@ -123,7 +123,8 @@ def accept_baseline(
     """Make the figures of a metrics.json, or of the folder with one, their region's baseline."""
     path = Path(metrics)
     if path.is_dir():
-        path = path / ("report" if (path / "report").is_dir() else "") / "metrics.json"
+        in_release = descriptor_path(path).parent / "report" / "metrics.json"
+        path = in_release if in_release.exists() else path / "metrics.json"
     content = _read_json(path)
     try:
         name, complies = content["name"], content["gates"]["ansi_passed"]

@@ -77,7 +77,7 @@ class Usage:
         grid = structure.Grid(tuple(shapely.total_bounds(lines)), size)
         points, _, line = structure.points_along(lines, _STEP_M)
         occupied = grid.total(points) > 0
-        varies = (has.any(axis=0) & ~has.all(axis=0))[line]
+        varies = has[:, line].min(axis=0) != has[:, line].max(axis=0)
         points, on = points[varies], has[:, line[varies]]
         distance = np.zeros(on.shape)
         for member, absent in enumerate(~on):

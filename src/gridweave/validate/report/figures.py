@@ -38,7 +38,7 @@ def network_pictures(metrics: Metrics, survey: Survey) -> Iterator[Picture]:
         _histograms(
             {name: [("Member 0", d["member_0"], d)] for name, d in metrics["distributions"].items()}
         ),
-        "Distributions in member 0. Whiskers span the members. The last bin holds all larger values.",
+        "Distributions in member 0. Whiskers span the members. The last bin is open-ended.",
     )
     kinds = {kind: metrics["ensemble"][kind] for kind in ("urban", "rural")}
     if kinds["urban"]["substation_id"] != kinds["rural"]["substation_id"]:
@@ -79,11 +79,11 @@ def reference_pictures(result: Metrics, homes: SameHomes | None) -> Iterator[Pic
     )
     layers = {
         "hausdorff_m": "Hausdorff distance (m) from the actual lines to member 0.",
-        "node_share_deviation_pct": "By how much member 0's share of nodes falls short of the actual (%).",
+        "node_share_deviation_pct": "Shortfall of member 0's share of nodes (% of the actual).",
     }
     for layer, caption in layers.items() if "grids" in result else ():
         count = len(result["grids"])
-        figure, axes = panels(min(count, 4), -(-count // 4), height=3.1)
+        figure, axes = panels(min(count, 2), -(-count // 2), height=3.6)
         for axis, grid in zip(axes, result["grids"], strict=False):
             shifted = f", shifted {grid['shift']:g}" if grid["shift"] else ""
             _grid(axis, grid, layer, f"{grid['size']} by {grid['size']}{shifted}")
@@ -127,14 +127,14 @@ def _voltages(survey: Survey) -> Figure:
     low = lines["low_pu"][shape.edge]
     at_homes = low[homes][np.isfinite(low[homes])]
     span = min(at_homes.min(initial=1), RANGE_A[0] - 0.01), RANGE_A[1] + 0.01
-    histogram.hist(at_homes, 48, span, color=BLUE)
+    histogram.hist(at_homes, 48, range=span, color=BLUE)
     histogram.set(xlabel="A home's lowest voltage of the day (pu)", ylabel="Homes")
     for rows, colour, label in (homes, BLUE, "Homes"), (fed & ~homes, ORANGE, "Primary"):
         km = shape.reach_m[rows] / 1e3
         profile.plot(km, low[rows], ".", ms=1.5, color=colour, label=label, rasterized=True)
         use = lines["loading_pct"][shape.edge[rows]].clip(0, 120)
         name = "Secondary" if label == "Homes" else label
-        loading.hist(use, 30, (0, 120), color=colour, histtype="step", lw=1.5, label=name)
+        loading.hist(use, 30, range=(0, 120), color=colour, histtype="step", lw=1.5, label=name)
     for limit in RANGE_A:
         histogram.axvline(limit, color=GREY, ls="--")
         profile.axhline(limit, color=GREY, ls="--")
@@ -212,5 +212,5 @@ def _grid(axis: Any, grid: Metrics, layer: str, title: str) -> None:
                 (x[column : column + 2].mean(), y[row : row + 2].mean()),
             )
             ink = "white" if abs(value) > 0.65 * top else "black"
-            axis.text(*centre, f"{value:.0f}", ha="center", va="center", size=6.5, color=ink)
+            axis.text(*centre, str(round(value)), ha="center", va="center", size=6.5, color=ink)
     axis.set(title=title, xlabel="km", aspect="equal", xlim=x[[0, -1]], ylim=y[[0, -1]])

@@ -1,0 +1,127 @@
+import zipfile
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+from towns import dss_day, grid_town, open_dss, run
+
+import gridweave
+
+AWKWARD = ["a.b", "a b", "A_B", "a_b", 'x" Clear !', "=cmd()", "../..", "Ünï", "-5", "007", "7"]
+
+
+def export(package, form, **options):
+    return gridweave.export_network(package, format=form, out="out", **options)
+
+
+def test_opendss_draws_each_homes_load_in_each_hour(tmp_path):
+    town = grid_town(2, 12)
+    files = town.write(tmp_path)
+    hours = {
+        f"hour{h + 1}": [100 * (h + 1) * (n % 4) + n * n for n in range(12)] for h in range(24)
+    }
+    town.home_table().iloc[:, :3].assign(**hours).to_csv(files["homes"], index=False)
+    export(gridweave.build_package(out="p", members=0, workers=1, **files), "opendss")
+    watts = dss_day("out")[1].sort_index()
+    assert watts.to_numpy() == pytest.approx(pd.DataFrame(hours).to_numpy(), rel=1e-3, abs=0.01)
+
+
+def test_opendss_has_regulators_bases_and_coordinates(valley):
+    export(valley, "opendss")
+    circuit = open_dss("out/sub0/Master.dss").ActiveCircuit
+    regulated = gridweave.load(valley).member(0).nodes.query("label != 'S' and setpoint_pu > 0")
+    assert circuit.RegControls.Count >= len(regulated) > 0
+    assert all(bus.Coorddefined and -81 < bus.x < -79 for bus in circuit.Buses)
+    assert {round(bus.kVBase, 2) for bus in circuit.Buses} == {0.24, 7.2}
+
+
+def test_awkward_ids_stay_distinct_and_inside_the_folder(tmp_path):
+    places = [(0, 0), (400, 0), (0, 400), (400, 400)]
+    ids = AWKWARD + [f"h{n}" for n in range(30)]
+    town = grid_town(
+        2, len(ids), home_ids=ids, substations=places, substation_ids=["../up", "A_B", "a_b", "CON"]
+    )
+    ensemble = town.build(tmp_path / "in")
+    for form in "opendss", "shapefile":
+        export(ensemble, form)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out"]
+    assert len({path.parent.name.lower() for path in Path("out").glob("*/Master.dss")}) == 4
+    buses = pd.read_csv("out/buses.csv", dtype=str)
+    assert buses.bus.str.lower().is_unique and len(buses) == len(ensemble.member(0).nodes)
+    assert set(dss_day("out")[0].index) == set(ids) - {"=cmd()"} | {"'=cmd()"}
+    nodes = pd.concat(gpd.read_file(path) for path in Path("out").glob("*-nodelist.zip"))
+    assert nodes.node.is_unique and set(ids) <= set(nodes.source_id)
+    assert nodes.set_index("source_id").node["7"] == 7
+
+
+@pytest.mark.parametrize("form", ["parquet", "gpkg", "geojson"])
+def test_layers_hold_the_members_tables(form, town):
+    export(town, form, member=2)
+    network = gridweave.load(town).member(2)
+    for name in "nodes", "edges":
+        if form == "parquet":
+            layer = gpd.read_parquet(f"out/{name}.parquet")
+        else:
+            layer = gpd.read_file(
+                "out/network.gpkg" if form == "gpkg" else f"out/{name}.geojson", layer=name
+            )
+        expected = getattr(network, name)
+        assert layer.geom_equals_exact(expected.geometry, 1e-9).all()
+        pd.testing.assert_frame_equal(
+            *(t.drop(columns="geometry") for t in (layer, expected)), check_dtype=False
+        )
+
+
+def test_one_substation(town):
+    assert (
+        run(
+            "export", town, "--format", "parquet", "--substation", "sub1", "--out", "out"
+        ).returncode
+        == 0
+    )
+    nodes, loads = (pd.read_parquet(f"out/{name}.parquet") for name in ("nodes", "loads"))
+    assert set(nodes.substation_id) == {"sub1"} and len(loads) == 24 * (nodes.label == "H").sum()
+    with pytest.raises(gridweave.InputError, match="no substation 'x'. Use one of sub0, sub1"):
+        export(town, "parquet", substation="x")
+
+
+def test_shapefiles_have_the_authors_layout(town, data):
+    export(town, "shapefile")
+    for kind in "nodelist", "edgelist":
+        theirs = gpd.read_file(data / f"montgomery/published/ensemble/148718-{kind}-1.zip")
+        ours = gpd.read_file(f"out/sub0-{kind}.zip")
+        assert ours[theirs.columns].dtypes.equals(theirs.dtypes) and ours.crs == theirs.crs
+        with zipfile.ZipFile(f"out/sub0-{kind}.zip") as archive:
+            assert sorted(name[-3:] for name in archive.namelist()) == [
+                "cpg",
+                "dbf",
+                "prj",
+                "shp",
+                "shx",
+            ]
+    per_metre = [(t.r / t["length"]).groupby(t.line_type).median() for t in (ours, theirs)]
+    ratio = (per_metre[0] / per_metre[1])[["OH_Swanate", "OH_Voluta"]]
+    assert ratio.tolist() == pytest.approx([1 / 0.3048, 2 / 0.3048], rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["town", "valley"])
+def test_pandapower_converges_with_the_same_load_and_near_voltages(name, request):
+    import pandapower as pp
+
+    package = request.getfixturevalue(name)
+    export(package, "opendss", substation="sub0")
+    export(package, "pandapower", substation="sub0")
+    net = pp.from_json("out/sub0.json")
+    pp.runpp(net, run_control=True, numba=False)
+    nodes = gridweave.load(package).member(0).nodes.query("substation_id == 'sub0'")
+    assert 1e6 * net.res_load.p_mw.sum() == pytest.approx(nodes.avg_load_w.sum())
+    assert net.bus.geo.notna().all() and net.line.geo.notna().all()
+
+    circuit = open_dss("out/sub0/Master.dss").ActiveCircuit
+    at_bus = dict(
+        zip((n.split(".")[0] for n in circuit.AllNodeNames), circuit.AllBusVmagPu, strict=True)
+    )
+    bus = pd.read_csv("out/buses.csv", dtype=str).set_index("node_id").bus
+    unbalanced = bus[net.load.name].map(at_bus).to_numpy()
+    assert net.res_bus.vm_pu[net.load.bus].to_numpy() == pytest.approx(unbalanced, abs=0.015)

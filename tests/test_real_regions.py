@@ -1,0 +1,72 @@
+import json
+
+import pandas as pd
+import pytest
+from towns import ROOT, dss_day
+
+import gridweave
+
+
+def audit(auditor, package, member, homes=None):
+    gridweave.export_network(package, format="parquet", out="tables", member=member)
+    figures, volts = auditor("tables", homes)
+    assert figures["faults"] == {}
+    return figures, volts
+
+
+def test_blacksburg_complies_and_really_varies(blacksburg):
+    metrics = json.loads((blacksburg / "report/metrics.json").read_text())
+    assert metrics["network"]["homes"] == 11_585 and metrics["ansi"]["range_a_pct"] > 99.5
+    assert len(metrics["gates"]["regression"]) > 20
+    assert metrics["ensemble"]["homes_switching_pct"] >= 20
+    assert metrics["ensemble"]["primary_length_ratio"] <= 1.06
+    ensemble = gridweave.load(blacksburg)
+    assert len({frozenset(network.edges.edge_id) for network in ensemble}) == 21
+    assert ensemble.substations.lower_bound_m.sum() >= 0.95 * ensemble.substations.objective_m.sum()
+
+
+@pytest.mark.parametrize("member", [0, 20])
+def test_blacksburg_passes_the_audit_and_opendss_agrees(member, blacksburg, auditor, data):
+    _, expected = audit(auditor, blacksburg, member, data / "blacksburg/homes.csv")
+    gridweave.export_network(blacksburg, format="opendss", out="dss", member=member)
+    volts, watts = dss_day("dss")
+    assert len(volts) == 11_585 and (volts - expected).abs().max(axis=None) < 0.01
+    given = pd.read_csv(data / "blacksburg/homes.csv").avg_load_w.sum()
+    assert watts.mean(axis=1).sum() == pytest.approx(given, rel=1e-4)
+
+
+def test_pandapower_solves_every_blacksburg_substation(blacksburg):
+    import pandapower as pp
+
+    nodes = gridweave.load(blacksburg).member(0).nodes
+    expected = nodes.groupby("substation_id").avg_load_w.sum().to_dict()
+    solved = {}
+    for path in gridweave.export_network(blacksburg, format="pandapower", out="nets"):
+        net = pp.from_json(str(path))
+        pp.runpp(net, numba=False)
+        solved[net.name] = 1e6 * net.res_load.p_mw.sum()
+    assert solved == pytest.approx(expected)
+
+
+def test_montgomerys_optimum(auditor, data):
+    ensemble = gridweave.build_package(ROOT / "build/montgomery.toml", out="p", members=1)
+    figures, _ = audit(auditor, ensemble, 0, data / "montgomery/homes.csv")
+    assert figures["total_km"] <= 3200 and figures["longest_secondary_m"] <= 150
+    assert figures["single_phase_primary_pct"] >= 50
+    assert ensemble.substations.lower_bound_m.sum() >= 0.95 * ensemble.substations.objective_m.sum()
+    audit(auditor, ensemble, 1, data / "montgomery/homes.csv")
+
+
+def test_hourly_loads(auditor, data):
+    homes = data / "montgomery/homes_hourly.csv"
+    ensemble = gridweave.build_package(
+        ROOT / "build/montgomery.toml", out="p", homes=homes, members=1
+    )
+    assert audit(auditor, ensemble, 1, homes)[0]["homes"] == 9182
+
+
+@pytest.mark.parametrize("name", ["pikesville.osm.pbf", "bayreuth.osm.gz"])
+def test_an_extract_alone_is_enough(name, auditor, data):
+    ensemble = gridweave.build_package(osm=data / "osm" / name, out="p", members=1)
+    for member in 0, 1:
+        assert audit(auditor, ensemble, member)[0]["homes"] > 1000

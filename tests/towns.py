@@ -1,0 +1,165 @@
+"""Small made-up regions, drawn in metres, and checks that use none of the product's code."""
+
+import json
+import random
+import subprocess
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+import gridweave
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "gridweave"]
+
+
+@dataclass
+class Town:
+    roads: list
+    homes: list
+    substations: list = field(default_factory=lambda: [(0, -30)])
+    load_w: object = 1500
+    centre: tuple = (-80.4, 37.2)
+    home_ids: list | None = None
+    substation_ids: list | None = None
+    road_tags: dict = field(default_factory=dict)
+
+    def degrees(self, xy):
+        xy = np.asarray(xy, dtype=float)
+        plane = pyproj.Proj(proj="aeqd", lon_0=self.centre[0], lat_0=self.centre[1], ellps="WGS84")
+        lonlat = np.column_stack(plane(*xy[:, :2].T.tolist(), inverse=True)).round(7)
+        return np.column_stack([lonlat, xy[:, 2:]])
+
+    def lines(self):
+        shapes = [
+            r if isinstance(r, shapely.Geometry) else shapely.LineString(r) for r in self.roads
+        ]
+        shapes = [shapely.transform(shape, self.degrees, include_z=shape.has_z) for shape in shapes]
+        return gpd.GeoDataFrame(self.road_tags or None, geometry=shapes, crs=4326)
+
+    def home_table(self):
+        table = pd.DataFrame(self.degrees(self.homes), columns=["longitude", "latitude"])
+        table.insert(0, "hid", self.home_ids or [f"{n:04d}" for n in range(len(table))])
+        return table.assign(avg_load_w=self.load_w)
+
+    def substation_table(self):
+        table = pd.DataFrame(self.degrees(self.substations), columns=["LONGITUDE", "LATITUDE"])
+        table.insert(0, "ID", self.substation_ids or [f"sub{n}" for n in range(len(table))])
+        return table
+
+    def write(self, folder):
+        folder = Path(folder)
+        folder.mkdir(exist_ok=True)
+        files = {name: folder / f"{name}.csv" for name in ("homes", "substations")}
+        self.home_table().to_csv(files["homes"], index=False)
+        self.substation_table().to_csv(files["substations"], index=False)
+        (folder / "roads.geojson").write_text(self.lines().to_json())
+        return files | {"roads": folder / "roads.geojson"}
+
+    def recipe(self, folder, extra="", members=2):
+        inputs = "".join(f"{k} = {json.dumps(v.name)}\n" for k, v in self.write(folder).items())
+        path = Path(folder) / "town.toml"
+        path.write_text(f"[inputs]\n{inputs}[ensemble]\nmembers = {members}\n{extra}")
+        return path
+
+    def build(self, folder, recipe=None, **flags):
+        flags = {"members": 1, "workers": 1, **self.write(folder), **flags}
+        return gridweave.build_package(recipe, out=Path(folder) / "package", **flags)
+
+
+def grid_town(blocks=4, homes=240, seed=1, **changes):
+    chance, size = random.Random(seed), 200 * blocks
+    streets = [[(n, 0), (n, size)] for n in range(0, size + 1, 200)]
+    points = [
+        (chance.uniform(-20, size + 20), chance.uniform(-20, size + 20)) for _ in range(homes)
+    ]
+    defaults = {
+        "roads": streets + [[(y, x) for x, y in street] for street in streets],
+        "homes": points,
+        "substations": [(-40, 10), (size + 30, size - 10)],
+        "load_w": [round(chance.uniform(300, 6000), 2) for _ in points],
+    }
+    return Town(**defaults | changes)
+
+
+def long_valley():
+    homes = [(x, side) for x in range(14_000, 42_000, 70) for side in (-25, 30)]
+    return Town([[(0, 0), (21_000, 0), (42_000, 0)]], homes, load_w=3500)
+
+
+def run(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+
+
+def data_hash(package):
+    return json.loads((Path(package) / "datapackage.json").read_text())["gridweave"]["data_hash"]
+
+
+def snapshot(folder):
+    return {p.relative_to(folder): p.is_file() and p.read_bytes() for p in Path(folder).rglob("*")}
+
+
+def open_dss(master):
+    """Plain OpenDSS, with an exported script compiled."""
+    import dss
+
+    engine = dss.DSS.NewContext()
+    engine.AllowChangeDir = False
+    engine.Text.Command = f'Compile "{Path(master).resolve()}"'
+    assert engine.ActiveCircuit.Solution.Converged
+    return engine
+
+
+def dss_day(folder):
+    """Every home's hourly voltage and drawn watts, from the OpenDSS scripts in a folder."""
+    volts, watts = {}, {}
+    for master in Path(folder).glob("*/Master.dss"):
+        engine = open_dss(master)
+        circuit = engine.ActiveCircuit
+        buses = pd.read_csv(master.parent / "buses.csv", dtype=str, keep_default_na=False)
+        node_of = dict(zip(buses.bus, buses.node_id, strict=True))
+        engine.Text.Command = "Set mode=daily stepsize=1h number=1"
+        for _ in range(24):
+            circuit.Solution.Solve()
+            assert circuit.Solution.Converged
+            names = (name.split(".")[0] for name in circuit.AllNodeNames)
+            at_bus = dict(zip(names, circuit.AllBusVmagPu, strict=True))
+            for load in circuit.Loads:
+                volts.setdefault(node_of[load.Name], []).append(at_bus[load.Name])
+                watts.setdefault(node_of[load.Name], []).append(
+                    1e3 * circuit.ActiveCktElement.Powers[0]
+                )
+    return pd.DataFrame(volts).T, pd.DataFrame(watts).T
+
+
+def assert_sound(ensemble, home_ids, folder):
+    """In every member each home is served once, by a radial network within Range A."""
+    for number, network in enumerate(ensemble):
+        graph, nodes, edges = (
+            network.to_networkx(),
+            network.nodes.set_index("node_id"),
+            network.edges,
+        )
+        assert len(graph) == len(nodes) and graph.number_of_edges() == len(edges)
+        assert nx.is_branching(graph)
+        assert {n for n, fed in graph.in_degree if not fed} == set(nodes.index[nodes.label == "S"])
+        assert sorted(nodes.index[nodes.label == "H"]) == sorted(home_ids)
+        assert all(graph.out_degree(n) for n in nodes.index[nodes.label.isin(["R", "T"])])
+        assert edges.length_m[edges.label == "S"].max() <= 150
+        for end, column in (0, edges.from_node), (-1, edges.to_node):
+            tips = shapely.get_point(edges.geometry.to_numpy(), end)
+            assert shapely.distance(tips, nodes.geometry[column].to_numpy()).max() < 1e-6
+        out = Path(folder) / f"dss{number}"
+        gridweave.export_network(ensemble, format="opendss", out=out, member=number)
+        volts, _ = dss_day(out)
+        assert len(volts) == len(home_ids)
+        assert volts.min().min() >= 0.95 and volts.max().max() <= 1.05
