@@ -20,7 +20,7 @@ def publish(recipe, **options):
 
 
 def test_versions_rise_only_with_new_content(tmp_path):
-    recipe = grid_town(2, 30).recipe(tmp_path / "in")
+    recipe = grid_town(2, 60, substations=[(0, 0)]).recipe(tmp_path / "in")
     first = publish(recipe)
     assert (first.path, first.is_new) == (Path("releases/town/1.0.0"), True)
     before = snapshot("releases")

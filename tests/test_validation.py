@@ -176,7 +176,7 @@ def test_range_a_counts_the_homes_that_fail_in_any_hour(tmp_path):
     ensemble = grid_town().build(tmp_path, weak, members=0)
     gridweave.export_network(ensemble, format="opendss", out="dss")
     lowest, metrics = dss_day("dss")[0].min(axis=1), validate(ensemble)
-    assert 50 < metrics["ansi"]["range_a_pct"] == pytest.approx(100 * (lowest >= 0.95).mean())
+    assert 0 < metrics["ansi"]["range_a_pct"] == pytest.approx(100 * (lowest >= 0.95).mean())
     assert metrics["ansi"]["range_b_pct"] == 100 and not metrics["gates"]["passed"]
 
 

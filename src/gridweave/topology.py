@@ -55,7 +55,7 @@ def stations(network: Network) -> Iterator[Station]:
         circuit = Circuit(
             parents_within(parent, rows),
             label[rows],
-            np.append(0, edges.length_m.to_numpy()[lines[1:]]),
+            np.append(0, edges.length_m.to_numpy()[lines[1:]].clip(catalogue.MIN_LENGTH_M)),
             watts[rows],
             conductor[lines],
             edges.cables.to_numpy(int)[lines],

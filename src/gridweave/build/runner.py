@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from gridweave.workers import Finished, Workers
 
@@ -22,7 +23,7 @@ class Saved:
     path: Path
 
     def read(self) -> Arrays:
-        with np.load(self.path, allow_pickle=False) as arrays:
+        with np.load(io.BytesIO(self.path.read_bytes()), allow_pickle=False) as arrays:
             return dict(arrays)
 
     def is_whole(self) -> bool:
@@ -67,9 +68,15 @@ def _packed(task: Callable[..., Arrays], *arguments: Any) -> bytes:
     return buffer.getvalue()
 
 
+class _KeyPickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # A model's own pickle holds a set, whose order differs from process to process.
+        return (str, (repr(value),)) if isinstance(value, BaseModel) else NotImplemented
+
+
 def _key(*content: Any) -> str:
     buffer = io.BytesIO()
-    pickler = pickle.Pickler(buffer, protocol=5)
+    pickler = _KeyPickler(buffer, protocol=5)
     pickler.fast = True  # no memo, so equal values give equal bytes however objects are shared
     pickler.dump((_code_digest(), content))
     return hashlib.sha256(buffer.getbuffer()).hexdigest()[:32]

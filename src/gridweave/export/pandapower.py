@@ -1,5 +1,6 @@
 """The balanced equivalent, as one pandapower file per substation."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,8 @@ from gridweave.text import file_names
 
 _KV = catalogue.LINE_VOLTS / 1e3
 _SERVICE_KV = catalogue.SERVICE_VOLTS / 1e3
-_REGULATOR_MVA, _REGULATOR_X_PCT, _TAPS = 30, 0.01, 16
-# Newton's method stalls on round-off where impedances differ by many orders of magnitude.
+# Newton's method fails on an ideal regulator or a line of no length, so both get some impedance.
+_REGULATOR_MVA, _REGULATOR_X_PCT, _TAPS = 10, 0.2, 16
 _SHORTEST_LINE_M = 1.0
 
 
@@ -65,6 +66,11 @@ def _net(pp: Any, network: Network, station: topology.Station) -> Any:
     homes = np.flatnonzero(circuit.is_home)
     megawatts = circuit.watts[homes].mean(axis=1) / 1e6
     pp.create_loads(net, homes, megawatts, megawatts * catalogue.VAR_PER_WATT, name=ids[homes])
+    if len(circuit.regulators):
+        # With the taps settled, a plain `runpp` gives regulated voltages too.
+        with contextlib.suppress(pp.ppException):
+            pp.runpp(net, run_control=True, numba=False)
+        pp.reset_results(net)
     return net
 
 

@@ -32,9 +32,6 @@ def member_tables(
         from_node=np.where(backward, edges.to_node, edges.from_node),
         to_node=np.where(backward, edges.from_node, edges.to_node),
         geometry=gpd.array.from_shapely(lines, crs=all_edges.crs),
-        **topology.line_columns(
-            state["conductor"][used], state["cables"][used], state["edge_phases"][used], edges
-        ),
     )
 
     tail, head = topology.edge_ends(nodes, edges).T
@@ -53,5 +50,10 @@ def member_tables(
         feeder_id=topology.feeder_ids(substation_id, feeder),
         phases=catalogue.PHASES[state["node_phases"][present]],
         setpoint_pu=state["setpoint_pu"][present],
+    )
+    edges = edges.assign(
+        **topology.line_columns(
+            state["conductor"][used], state["cables"][used], state["edge_phases"][used], edges
+        ),
     )
     return nodes[NODE_COLUMNS], edges[EDGE_COLUMNS]

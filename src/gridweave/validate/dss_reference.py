@@ -55,7 +55,7 @@ def read_feeder(path: Path, name: str, root: str | None, crs: str | None) -> Sec
         raise InputError(f"{path}: no primary bus is {root!r}. Its buses include {first_few(ids)}.")
     start = int(reach[nodes].argmin() if root is None else (ids == root.lower()).argmax())
     section = Section(name, ids, numbers.reshape(-1, 2), table.metres.to_numpy()[kept], start)
-    section.flow = log_kilowatts(Tree(parent).sum_below(watts)[nodes])
+    section.flow = log_kilowatts(Tree(parent).sum_below(watts)[np.delete(nodes, start)])
     section.notes.append("Only primary buses count. Flows are sums of the loads' rated kW.")
     _place(section, buses.iloc[nodes], crs, path)
     return section

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from gridweave import geo
-from gridweave.electrical.catalogue import HOURS, MIN_LENGTH_M
+from gridweave.electrical.catalogue import HOURS
 from gridweave.electrical.tree import Tree
 from gridweave.errors import InputError, first_few
 from gridweave.inputs import columns, gis
@@ -155,7 +155,7 @@ def _make_radial(
     lines = single_lines(edges.geometry.to_numpy())
     undrawn = shapely.is_missing(lines)
     lines[undrawn] = geo.straight_lines(*lonlat[ends[undrawn].T])
-    metres = np.maximum(geo.line_lengths_m(lines), MIN_LENGTH_M)
+    metres = geo.line_lengths_m(lines)
     reach, parent = shortest_routes(ends, metres, len(nodes), np.flatnonzero(label == "S").tolist())
     is_home, fed = label == "H", np.isfinite(reach)
     for rows, problem in (
