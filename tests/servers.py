@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 @contextmanager
 def serving(reply):
-    """`reply` maps a request's path to a status and a body. Gives the address and the paths asked."""
+    """`reply` maps a request's path to a status and a body. Gives the URL and paths asked."""
     asked = []
 
     class Handler(BaseHTTPRequestHandler):

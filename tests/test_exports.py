@@ -82,7 +82,7 @@ def test_one_substation(town):
     )
     nodes, loads = (pd.read_parquet(f"out/{name}.parquet") for name in ("nodes", "loads"))
     assert set(nodes.substation_id) == {"sub1"} and len(loads) == 24 * (nodes.label == "H").sum()
-    with pytest.raises(gridweave.InputError, match="no substation 'x'. Use one of sub0, sub1"):
+    with pytest.raises(gridweave.InputError, match=r"no substation 'x'\. Use one of sub0, sub1"):
         export(town, "parquet", substation="x")
 
 

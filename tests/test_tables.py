@@ -125,7 +125,7 @@ def test_projected_numbers_are_read_with_the_stated_system():
 
 
 def test_a_stated_code_page_is_used():
-    assert read(text("id,x,y,load\nДом,1,2,300\n", "cp1251"), encoding="cp1251").ids[0] == "Дом"
+    assert read(text("id,x,y,load\nЩит,1,2,300\n", "cp1251"), encoding="cp1251").ids[0] == "Щит"
 
 
 def test_zeros_that_excel_only_shows_are_kept():

@@ -233,7 +233,7 @@ def test_what_a_foreign_network_lacks_is_assumed_and_said(town):
         assert phrase in said
     assert metrics["network"]["homes"] == 240
     edges[network.edges.to_node != "0000"].to_file("theirs/edges.gpkg")
-    with pytest.raises(gridweave.InputError, match="0000.* is a home with no way to a substation"):
+    with pytest.raises(gridweave.InputError, match=r"0000.* is a home with no way to a substation"):
         validate("theirs")
 
 
