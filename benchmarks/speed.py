@@ -71,6 +71,8 @@ def studies() -> None:
         show(f"{figure}, mean over members", means, 3)
     hosting = pd.read_csv(OUT / "pv/hosting.csv").groupby(["feeder", "placement"]).hosting_kw
     show("Hosting capacity (kW)", hosting.agg(["min", "median", "max"]), 0)
+    far = api.pv_study(county, farm_position=1).over_range_a_pct.sel(placement="farm")
+    show("over_range_a_pct, the farm at the far end", far.mean("member").to_pandas().T)
 
 
 def _tiled(count: int) -> list[object]:

@@ -136,6 +136,22 @@ def test_zeros_that_excel_only_shows_are_kept():
     assert read(saved("homes.xlsx", book.save)).ids[0] == "00042"
 
 
+@pytest.mark.parametrize(
+    ("written", "decimal", "meant"),
+    [
+        (["12.0", "5112.0"], ".", ["12", "5112"]),
+        (["12", "5,112,102"], ".", ["12", "5112102"]),
+        (["12", "5.112.102"], ",", ["12", "5112102"]),
+        (["12", "5\xa0112"], ",", ["12", "5112"]),
+        (["1.001", "1.002"], ".", ["1.001", "1.002"]),
+        (["1.0", "1.1"], ".", ["1.0", "1.1"]),
+    ],
+)
+def test_a_number_format_is_taken_off_ids(written, decimal, meant):
+    table = CLEAN.head(2).assign(hid=written)
+    assert read(text(csv(table, sep=";", decimal=decimal))).ids.tolist() == meant
+
+
 def test_the_hifld_layout():
     path = text(
         "X,Y,OBJECTID,ID,NAME,TYPE,STATUS,LATITUDE,LONGITUDE,MAX_VOLT\n"

@@ -43,7 +43,7 @@ def improve_by_milp(territory: Territory, known: Optimum, rules: Primary | None 
     if edges is None or length > known.length_mm:
         edges, length = known.edges, known.length_mm
     bound = length if proven else min(length, max(bound, known.bound_mm))
-    return Optimum(edges, length, bound, "optimal" if bound == length else "limit")
+    return Optimum(edges, length, bound, "optimal" if proven else "limit")
 
 
 def solve_milp(territory: Territory, rules: Primary) -> tuple[np.ndarray | None, int, bool]:

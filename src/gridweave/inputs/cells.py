@@ -42,8 +42,15 @@ def numbers(table: Table, column: int, mark: str | None) -> np.ndarray:
     return values
 
 
-def ids(table: Table, column: int) -> np.ndarray:
+def ids(table: Table, column: int, mark: str | None) -> np.ndarray:
     found, header = pd.Series([as_id(cell) for cell in table.cells[column]]), table.headers[column]
+    bare = _without_number_format(found, mark)
+    if len(dressed := found[bare != found]):
+        table.notes.append(
+            f"The ids of {table.path.name} were saved in a number format, which was taken off: "
+            f"{dressed.iloc[0]!r} is read as {bare[dressed.index[0]]!r}."
+        )
+    found = bare
     problems = (
         (found == "", "is empty. Give every row an id of its own."),
         (found.str.contains(r"[\x00-\x1f]"), "holds a line break or control character. Remove it."),
@@ -63,6 +70,16 @@ def ids(table: Table, column: int) -> np.ndarray:
             "Give every row an id of its own.",
         )
     return found.to_numpy(object)
+
+
+def _without_number_format(found: pd.Series, mark: str | None) -> pd.Series:
+    """Only a format that the whole column has: 12.0 for 12, or 1,234 for 1234."""
+    if found.str.fullmatch(r"\d+[.,]0").all():
+        return found.str[:-2]
+    group = r"[.\s]" if mark == "," else r"[,\s]"
+    if found.str.fullmatch(rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})*").all():
+        return found.str.replace(group, "", regex=True)
+    return found
 
 
 def as_id(cell: object) -> str:

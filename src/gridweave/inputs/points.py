@@ -24,7 +24,7 @@ _HIFLD_NOT_SUBSTATIONS = {
 def read_homes(path: Path, recipe: Recipe, notes: list[str]) -> Points:
     table = read_table(path, "home", MAX_HOMES, recipe.inputs)
     lonlat, mark = _positions(table, recipe)
-    ids = _ids(table, columns.HOME_IDS, lonlat, "home")
+    ids = _ids(table, columns.HOME_IDS, lonlat, mark, "home")
     watts = _watts(table, ids, mark, recipe)
     largest_w = 1e3 * catalogue.TRANSFORMER_KVA[-1] * catalogue.POWER_FACTOR
     largest_w *= recipe.equipment.max_transformer_loading
@@ -50,8 +50,8 @@ def read_substations(path: Path, recipe: Recipe, notes: list[str]) -> Points:
                 rows = counted(int(idle.sum()), "row")
                 table.notes.append(f"Left out {rows} of {path.name} whose {problem}.")
                 table.keep(~idle)
-    lonlat, _ = _positions(table, recipe)
-    ids = _ids(table, columns.SUBSTATION_IDS, lonlat, "substation")
+    lonlat, mark = _positions(table, recipe)
+    ids = _ids(table, columns.SUBSTATION_IDS, lonlat, mark, "substation")
     notes += table.notes
     return Points.of(ids, lonlat, str(path), table.places)
 
@@ -84,7 +84,9 @@ def _positions(table: Table, recipe: Recipe) -> tuple[np.ndarray, str | None]:
     return lonlat, mark
 
 
-def _ids(table: Table, names: tuple[str, ...], lonlat: np.ndarray, noun: str) -> np.ndarray:
+def _ids(
+    table: Table, names: tuple[str, ...], lonlat: np.ndarray, mark: str | None, noun: str
+) -> np.ndarray:
     keys = table.keys
     like_ids = [key for key, header in zip(keys, table.headers, strict=True) if _ends_in_id(header)]
     column = columns.find(keys, (*names, *like_ids[:1] * (len(like_ids) == 1), *columns.SPARE_IDS))
@@ -92,7 +94,7 @@ def _ids(table: Table, names: tuple[str, ...], lonlat: np.ndarray, noun: str) ->
         _refuse_twins(table, [column])
         if keys[column] not in names:
             table.notes.append(f"Took the ids of {table.path.name} from {table.headers[column]}.")
-        return cells.ids(table, column)
+        return cells.ids(table, column, mark)
     table.notes.append(f"{table.path.name} has no id column; its rows are numbered west to east.")
     contents = np.array([str(row) for row in table.cells.to_numpy().tolist()])
     rank = np.argsort(np.lexsort((contents, lonlat[:, 1], lonlat[:, 0])))
