@@ -42,17 +42,9 @@ def regions() -> None:
 
 
 def scale() -> None:
-    runs = {}
-    for members in 0, 2:
-        for tiles in 1, 10:
-            options = *_tiled(tiles), "--members", members, "--out", OUT / "p"
-            runs[f"x{tiles}, {members} members"] = gridweave("build", *options).column()
-    table = pd.DataFrame(runs)
-    for members in 0, 2:
-        table[f"ratio, {members}"] = (
-            table[f"x10, {members} members"] / table[f"x1, {members} members"]
-        )
-    show("The county tiled ten times", table)
+    options = "--members", 2, "--out", OUT / "p"
+    table = pd.DataFrame({n: gridweave("build", *_tiled(n), *options).column() for n in (1, 10)})
+    show("The county tiled ten times, with 2 members", table.assign(ratio=table[10] / table[1]))
 
 
 def members() -> None:

@@ -1,5 +1,6 @@
 """Regions that must simply work."""
 
+import networkx as nx
 import numpy as np
 import pytest
 import shapely
@@ -8,6 +9,8 @@ from hypothesis import strategies as st
 from towns import Town, assert_sound, grid_town
 
 import gridweave
+from gridweave.build.segments import join_pieces, tidy
+from gridweave.geo import line_steps
 
 STREET = [(0, 0), (200, 0), (400, 0)]
 ROW = [(x, 20) for x in range(20, 400, 45)]
@@ -41,6 +44,11 @@ TOWNS = {
     "a substation on the road": Town([STREET], ROW, [(200, 0)]),
     "a substation that gets no homes": Town([[(0, 0), (3000, 0)]], ROW, [(0, -30), (3000, 30)]),
     "a block of 300 flats": Town([STREET], [(200, 40)] * 300 + ROW, load_w=1800),
+    "a block that outweighs its street": Town(
+        [[(0, 0), (3000, 0)]],
+        [(200, 40)] * 100 + [(x, 20) for x in range(25, 3000, 50)],
+        load_w=1000,
+    ),
     "one very large home": Town([STREET], [(200, 85), (20, 20)], load_w=[300_000, 900]),
     "the southern hemisphere": grid_town(2, 40, centre=(151.2, -33.9)),
     "across a UTM border": grid_town(2, 40, centre=(-78.002, 38.0)),
@@ -104,6 +112,22 @@ def test_loose_pieces_join_by_the_shortest_link_and_are_reported(tmp_path):
         "Joined 1 loose piece of road by the shortest links (70 m"
         in (ensemble.path / "README.md").read_text()
     )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_joining_links_are_a_minimum_spanning_tree_of_the_pieces(seed):
+    chance = np.random.default_rng(seed)
+    corners = [(x, y) for x in range(0, 12_000, 4000) for y in range(0, 12_000, 4000)]
+    pieces = [
+        shapely.LineString(np.sort(chance.uniform(0, 3900, (12, 2)), axis=0).round() + corner)
+        for corner in corners
+    ]
+    graph = nx.complete_graph(len(pieces))
+    for a, b in graph.edges:
+        graph[a][b]["weight"] = pieces[a].distance(pieces[b])
+    _, links = join_pieces(tidy(line_steps(np.array(pieces))[0]))
+    # A later link may start from an earlier one, and so be shorter still.
+    assert len(links) == 8 and sum(links) <= nx.minimum_spanning_tree(graph).size("weight") + 0.1
 
 
 def test_lines_follow_the_bends_of_the_road(tmp_path):

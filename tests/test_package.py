@@ -216,6 +216,12 @@ def test_a_build_replaces_only_an_earlier_build(tmp_path):
         gridweave.build_package(out="released", **town.write(tmp_path))
 
 
+def test_no_output_goes_into_a_release():
+    shutil.copytree(ROOT / "releases/demo/1.0.0", "released")
+    with pytest.raises(gridweave.InputError, match="is a release"):
+        gridweave.validate_target("released", out="released/report")
+
+
 def test_diff_shows_inputs_settings_and_network(tmp_path):
     old, new = grid_town(2, 20), grid_town(2, 21)
     before = old.build(tmp_path / "old")

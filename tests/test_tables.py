@@ -78,6 +78,9 @@ FORMS = {
     "old mac line ends": lambda: text(csv(lineterminator="\r")),
     "semicolons and decimal commas": lambda: text(csv(sep=";", decimal=",")),
     "quoted decimal commas": lambda: text(csv(decimal=",")),
+    "an address of two lines": lambda: text(
+        csv(CLEAN.assign(address="1 Elm St\nApt 4, Town, VA 24060"))
+    ),
     "pipes": lambda: text(csv(sep="|")),
     "title and blank rows": lambda: text("Homes, 2026\n\n" + csv() + ",,,\n\n"),
     "excel's sep line": lambda: text("sep=;\n" + csv(sep=";")),
@@ -207,6 +210,11 @@ FAULTS = {
         csv().replace("08,", '"08,').replace('"x,y"', "z"),
         "line 3: a quote is not closed",
     ),
+    "a short row that looks like a comment": (
+        csv() + "#9,-80.4,37.2\n",
+        "line 8: avg_load_w is empty",
+    ),
+    "energy with no period": ("id,x,y,load_kwh\n1,-80.4,37.2,30\n", "no load among"),
     "no header": (csv(header=False), "found no header"),
     "no rows": (csv(CLEAN.head(0)), "has no rows"),
     "nothing": ("", "is empty"),

@@ -1,6 +1,7 @@
 import itertools
 import json
 import math
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import geopandas as gpd
@@ -14,9 +15,11 @@ from scipy.spatial.distance import directed_hausdorff
 from towns import ROOT, Town, dss_day, grid_town, long_valley, open_dss, run
 
 import gridweave
+from gridweave.topology import stations
 from gridweave.validate import distributions, structure
 from gridweave.validate.gates import Gates, read_gates
 from gridweave.validate.motifs import adjacency, count_motifs
+from gridweave.validate.operation import operate
 from gridweave.validate.references import read_reference
 
 
@@ -189,6 +192,13 @@ def test_a_power_flow_that_does_not_converge_fails_the_gate(tmp_path, monkeypatc
     metrics = validate(long_valley().build(tmp_path, members=0))
     assert metrics["ansi"]["range_a_pct"] == 0
     assert "did not converge" in metrics["gates"]["failures"][0]
+
+
+def test_circuits_solved_in_threads_do_not_mix(town):
+    circuits = [s.circuit for network in gridweave.load(town) for s in stations(network)]
+    alone = [operate(circuit).figures for circuit in circuits]
+    with ThreadPoolExecutor(4) as threads:
+        assert [result.figures for result in threads.map(operate, circuits)] == alone
 
 
 def test_ensemble_figures_equal_a_count_over_all_pairs(town):

@@ -312,6 +312,9 @@ def main() -> None:
     except InputError as error:
         _say(f"Error: {error}", err=True)
         sys.exit(2)
+    except MemoryError:
+        _say("Error: out of memory. Use fewer --workers, or cut the region into parts.", err=True)
+        sys.exit(2)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         hint = "Check the path, its permissions and the free disk space."

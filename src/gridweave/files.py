@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from gridweave.errors import InputError
+from gridweave.package.layout import ARRAYS, CITATION
 
 
 def sha256(path: Path) -> str:
@@ -48,6 +49,7 @@ def output_folder(out: Path) -> Iterator[Path]:
     """Give a draft folder whose files move into `out` once all are written."""
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give a folder for the output.")
+    refuse_inside_release(out)
     with scratch_folder(out if out.exists() else out.parent) as draft:
         yield draft
         if not out.exists():
@@ -57,6 +59,14 @@ def output_folder(out: Path) -> Iterator[Path]:
             target = out / file.relative_to(draft)
             target.parent.mkdir(parents=True, exist_ok=True)
             file.replace(target)
+
+
+def refuse_inside_release(out: Path) -> None:
+    for folder in out.resolve(), *out.resolve().parents:
+        if (folder / CITATION).exists() and (folder / ARRAYS).exists():
+            raise InputError(
+                f"{folder} is a release, and those never change. Choose another --out."
+            )
 
 
 def files_below(folder: Path) -> list[Path]:

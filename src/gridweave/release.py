@@ -146,7 +146,7 @@ def _numbers(version: str) -> list[int]:
 
 
 def _check_later(home: Path, version: str) -> None:
-    newest = next((path.name for path in reversed(versions_in(home))), "0.0.0")
+    newest = next((path.name for path in reversed(versions_in(home))), layout.UNRELEASED)
     if _numbers(version) <= _numbers(newest):
         raise InputError(
             f"--version {version}: {home} is at {newest}, and a published version is never "

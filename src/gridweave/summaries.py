@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from gridweave.package.layout import UNRELEASED
 from gridweave.text import counted, figure
 
 _LISTED_CHANGES = 25
@@ -12,7 +13,7 @@ _LISTED_CHANGES = 25
 def package_summary(descriptor: dict[str, Any], with_compliance: bool = True) -> Iterator[str]:
     ours = descriptor["gridweave"]
     total = defaultdict(int, ours["summary"])
-    version = "unreleased" if descriptor["version"] == "0.0.0" else descriptor["version"]
+    version = "unreleased" if descriptor["version"] == UNRELEASED else descriptor["version"]
     yield f"{descriptor['title']} ({version})"
     yield _row("Members", f"the optimum and {ours['members'] - 1:,} more")
     yield _row("Homes", f"{total['homes']:,} on {counted(total['substations'], 'substation')}")

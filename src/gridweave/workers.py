@@ -13,6 +13,7 @@ from typing import Any
 
 import loky
 
+from gridweave import progress
 from gridweave.errors import InputError, import_extra
 
 _CONNECT_SECONDS = 10
@@ -97,6 +98,8 @@ def _cluster(address: str) -> Iterator[Workers]:
         ) from error
     with client:
         threads = sum(client.nthreads().values())
+        if not threads:
+            progress.note(f"Waiting for a worker. Start one with: dask worker {address}")
         yield Workers(
             lambda task, *arguments: client.submit(task, *arguments, pure=False),
             max(32, 4 * threads),

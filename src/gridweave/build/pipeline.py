@@ -15,10 +15,10 @@ from gridweave.build.layout import lay_out
 from gridweave.build.members import build_members
 from gridweave.build.runner import Runner
 from gridweave.errors import GateError, InputError, PackageError, first_few
-from gridweave.files import files_below
+from gridweave.files import files_below, refuse_inside_release
 from gridweave.inputs.region import Region, read_region
 from gridweave.package.card import write_card
-from gridweave.package.descriptor import UNRELEASED, describe, read_descriptor, write_descriptor
+from gridweave.package.descriptor import describe, read_descriptor, write_descriptor
 from gridweave.package.ensemble import Ensemble, Source, load
 from gridweave.package.layout import DESCRIPTOR
 from gridweave.package.store import State
@@ -133,14 +133,13 @@ def _notes(assembly: Assembly, distinct: int, members: int) -> list[str]:
 
 def _check_replaceable(target: Path) -> None:
     """Only an empty folder, or an unreleased package with nothing else in it, may be replaced."""
+    refuse_inside_release(target)
     if not target.exists() or (target.is_dir() and not any(target.iterdir())):
         return
     try:
         descriptor = read_descriptor(target / DESCRIPTOR)
     except PackageError:
         raise InputError(f"{target} exists and is not a package. Choose another --out.") from None
-    if descriptor["version"] != UNRELEASED:
-        raise InputError(f"{target} is a release, and those never change. Choose another --out.")
     ours = {DESCRIPTOR, *(resource["path"] for resource in descriptor["resources"])}
     if others := {file.relative_to(target).as_posix() for file in files_below(target)} - ours:
         raise InputError(

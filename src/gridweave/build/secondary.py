@@ -17,6 +17,9 @@ from gridweave.settings import Recipe, Secondary
 
 _NEIGHBOURS = 16
 _HOMES_PER_TASK = 1500
+# On one phase, a site this many times the typical one would outweigh a third of a modest feeder.
+_HEAVY_SITE_RATIO = 20
+_LIGHT_SITE_W = 25_000
 # As a third coordinate, this keeps the homes and sites of different links apart in one search.
 _LINK_SEPARATION_M = 1e5
 
@@ -143,13 +146,15 @@ def _groups(
 
 
 def _share_among_units(site: np.ndarray, chain_watts: np.ndarray, unit_w: float) -> np.ndarray:
-    """Spread the chains of a heavy site over several transformers, so phases can balance."""
+    """Spread the chains of a heavy site over transformers in threes, so phases can balance."""
     site_watts = np.zeros((site.max() + 1, chain_watts.shape[1]))
     np.add.at(site_watts, site, chain_watts)
     unit = np.zeros(len(site), dtype=int)
-    for heavy in np.flatnonzero(site_watts.max(axis=1) > unit_w):
+    peak = site_watts.max(axis=1)
+    outweighs = max(_HEAVY_SITE_RATIO * np.median(peak[np.unique(site)]), _LIGHT_SITE_W)
+    for heavy in np.flatnonzero(peak > min(unit_w, outweighs)):
         here = np.flatnonzero(site == heavy)
-        loads = np.zeros((int(np.ceil(site_watts[heavy].max() / unit_w)), chain_watts.shape[1]))
+        loads = np.zeros((3 * int(np.ceil(peak[heavy] / unit_w / 3)), chain_watts.shape[1]))
         for chain in here[np.argsort(-chain_watts[here].max(axis=1), kind="stable")]:
             after = (loads + chain_watts[chain]).max(axis=1)
             unit[chain] = after.argmin()

@@ -4,6 +4,8 @@ Segments are arrays of (segment, end, xy) in metres, rounded to a centimetre, so
 points are equal numbers.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import shapely
 from scipy.cluster.hierarchy import DisjointSet
@@ -12,6 +14,8 @@ from scipy.sparse.csgraph import connected_components
 
 from gridweave import geo
 from gridweave.settings import Roads
+
+_CELL_M = 500
 
 
 def node_lines(lines: np.ndarray, at_grade: np.ndarray, rules: Roads) -> np.ndarray:
@@ -64,7 +68,7 @@ def join_pieces(segments: np.ndarray) -> tuple[np.ndarray, list[float]]:
     lengths: list[float] = []
     while (piece := _pieces(segments)).max() > 0:
         shapes = shapely.linestrings(segments)
-        pairs = _closest_pairs(shapes, piece)
+        pairs = _closest_pairs(segments, shapes, piece)
         ends = shapely.get_coordinates(shapely.shortest_line(*shapes[pairs.T]))
         links = ends.reshape(-1, 2, 2)
         lengths += np.linalg.norm(links[:, 1] - links[:, 0], axis=1).tolist()
@@ -78,21 +82,48 @@ def _pieces(segments: np.ndarray) -> np.ndarray:
     return connected_components(graph, directed=False)[1][ends[:, 0]]
 
 
-def _closest_pairs(shapes: np.ndarray, piece: np.ndarray) -> np.ndarray:
+def _closest_pairs(segments: np.ndarray, shapes: np.ndarray, piece: np.ndarray) -> np.ndarray:
     """One round of Boruvka's method: each piece but the largest, with its nearest other piece."""
-    asking = piece != np.bincount(piece).argmax()
-    distance, partner = np.full(len(piece), np.inf), np.zeros(len(piece), dtype=int)
-    # Two different pieces differ in some bit of their numbers, so a search per bit finds them all.
-    for bit in range(int(piece.max()).bit_length()):
-        for side in (piece >> bit & 1 == 0), (piece >> bit & 1 == 1):
-            mine, others = np.flatnonzero(side & asking), np.flatnonzero(~side)
-            found, metres = geo.nearest(shapes[others], shapes[mine])
-            closer = metres < distance[mine]
-            distance[mine[closer]], partner[mine[closer]] = metres[closer], others[found[closer]]
-    by_distance = np.argsort(distance, kind="stable")[: asking.sum()]
-    best = by_distance[np.sort(np.unique(piece[by_distance], return_index=True)[1])]
+    nearest_other = _search_among_other_pieces(shapes, piece)
+    asking = np.flatnonzero(piece != np.bincount(piece).argmax())
+    # One segment per cell is measured first. That rules out most cells, by the triangle inequality.
+    cells = np.column_stack([piece[asking], segments[asking, 0] // _CELL_M])
+    _, first, cell = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+    sampled = nearest_other(asking[first])[1]
+    enough = np.full(piece.max() + 1, np.inf)
+    np.minimum.at(enough, piece[asking[first]], sampled)
+    length = shapely.length(shapes[asking])
+    at_least = sampled[cell] - 2**0.5 * _CELL_M - length
+    asking = asking[at_least <= enough[piece[asking]]]
+
+    partner, distance = nearest_other(asking)
+    order = np.argsort(distance, kind="stable")
+    best = order[np.sort(np.unique(piece[asking[order]], return_index=True)[1])]
     joined = DisjointSet(range(piece.max() + 1))
-    return np.array([(s, partner[s]) for s in best if joined.merge(piece[s], piece[partner[s]])])
+    pairs = zip(asking[best], partner[best], strict=True)
+    return np.array([(a, b) for a, b in pairs if joined.merge(piece[a], piece[b])])
+
+
+def _search_among_other_pieces(
+    shapes: np.ndarray, piece: np.ndarray
+) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
+    """Two pieces differ in some bit of their numbers, so a search for each bit finds them all."""
+    bits = range(int(piece.max()).bit_length())
+    halves = [piece >> bit & 1 == value for bit in bits for value in (0, 1)]
+    indexes = [shapely.STRtree(np.where(half, shapes, np.array(None))) for half in halves]
+
+    def search(asking: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        partner, distance = np.zeros(len(asking), dtype=int), np.full(len(asking), np.inf)
+        for half, index in zip(halves, indexes, strict=True):
+            mine = np.flatnonzero(~half[asking])
+            (_, found), metres = index.query_nearest(
+                shapes[asking[mine]], return_distance=True, all_matches=False
+            )
+            closer = metres < distance[mine]
+            partner[mine[closer]], distance[mine[closer]] = found[closer], metres[closer]
+        return partner, distance
+
+    return search
 
 
 def _split_crossings(segments: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Solving a circuit's day in OpenDSS."""
 
+import threading
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,9 @@ import numpy as np
 from gridweave.electrical import catalogue
 from gridweave.electrical.circuit import Circuit
 from gridweave.electrical.dss_script import bus_names, circuit_commands
+
+# A Dask worker may solve several circuits at once.
+_per_thread = threading.local()
 
 
 @dataclass
@@ -18,14 +21,14 @@ class Day:
     converged: np.ndarray  # by hour
 
 
-@cache
 def engine() -> Any:
     """An OpenDSS of our own, so that a circuit the caller has open stays as it is."""
     import dss
 
-    private = dss.DSS.NewContext()
-    private.AllowChangeDir = private.AllowEditor = private.AllowForms = False
-    return private
+    if not hasattr(_per_thread, "engine"):
+        private = _per_thread.engine = dss.DSS.NewContext()
+        private.AllowChangeDir = private.AllowEditor = private.AllowForms = False
+    return _per_thread.engine
 
 
 def solve_day(circuit: Circuit) -> Day:

@@ -8,16 +8,16 @@ class Tree:
 
     def __init__(self, parent: np.ndarray) -> None:
         self.parent = parent
-        children: list[list[int]] = [[] for _ in range(len(parent) + 1)]
-        for node, above in enumerate(parent.tolist()):
-            children[above].append(node)
-        tour, stack = [], children[-1][::-1]
+        # One flat list, by parent and then backward: a list per node would keep the collector busy.
+        children = np.lexsort((-np.arange(len(parent)), parent)).tolist()
+        stops = np.cumsum(np.bincount(parent + 1, minlength=len(parent) + 1)).tolist()
+        tour, stack = [], children[: stops[0]]
         while stack:
             node = stack.pop()
             tour.append(node)
             if node >= 0:
                 stack.append(~node)
-                stack += children[node][::-1]
+                stack += children[stops[node] : stops[node + 1]]
         if len(tour) != 2 * len(parent):
             raise ValueError("the edges form a loop")
         steps = np.array(tour, dtype=int)

@@ -14,13 +14,16 @@ HOME_IDS = ("hid", "homeid", "houseid", "householdid", "id", "nodeid", "building
 SUBSTATION_IDS = ("substationid", "subid", "sid", "id", "nodeid", "substation")
 SPARE_IDS = ("objectid", "fid", "name")
 
-_UNIT = r"(?P<unit>kwh?|wh?|watts?|kilowatts?)?"
+_POWER = r"kw|w|watts?|kilowatts?"
+# An hour's energy is its mean power, but a single column of energy could be a day's or a year's.
+_POWER_OR_ENERGY = rf"{_POWER}|kwh|wh"
 _AVERAGE = re.compile(
     rf"(?:(?:avg|average|mean)?(?:load|demand|power)(?:avg|average|mean)?|avg|average|mean|p|)"
-    rf"(?:in)?{_UNIT}"
+    rf"(?:in)?(?:{_POWER})?"
 )
 _HOURLY = re.compile(
-    rf"(?:load|demand|p|kw|w)?(?:hour|hr|he|h|t)?(?P<hour>\d\d?)(?:00|0000|h)?{_UNIT}"
+    rf"(?:load|demand|p|kw|w)?(?:hour|hr|he|h|t)?(?P<hour>\d\d?)(?:00|0000|h)?"
+    rf"(?:{_POWER_OR_ENERGY})?"
 )
 
 

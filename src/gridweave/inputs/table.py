@@ -123,15 +123,14 @@ def _text_rows(
 ) -> Iterator[tuple[int, list[str]]]:
     lines = itertools.islice(io.StringIO(text), start, None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    number = start + 1
+    number, width = start + 1, 0
     for row in reader:
-        if reader.line_num + start > number and any(cell.count(delimiter) > 2 for cell in row):
-            # A stray quote would otherwise swallow the rows that follow it.
-            rest = [part for cell in row for part in cell.split("\n")[1:]]
-            if any(part.count(delimiter) >= 2 and any(map(str.isdigit, part)) for part in rest):
-                raise InputError(
-                    f"{path}, line {number}: a quote is not closed. Close or remove it."
-                )
+        width = width or len(row)
+        # A stray quote would swallow the rows after it, which then show up inside a cell.
+        if reader.line_num + start > number and any(
+            line.count(delimiter) >= width - 1 for cell in row for line in cell.split("\n")[1:]
+        ):
+            raise InputError(f"{path}, line {number}: a quote is not closed. Close or remove it.")
         yield number, row
         number = start + reader.line_num + 1
 
@@ -185,7 +184,7 @@ def _from_rows(path: Path, unit: str, rows: Rows) -> Table:
     kept, places, width = [], [], len(header)
     for number, row in numbered:
         filled = [place for place, cell in enumerate(row) if str(cell).strip()]
-        is_comment = filled and str(row[0]).startswith("#") and len(row) < width
+        is_comment = 0 < len(filled) < 3 and str(row[0]).startswith("#")
         if not filled or is_comment or list(row[:width]) == header:
             continue
         if filled[-1] >= width:

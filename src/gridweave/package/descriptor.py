@@ -14,7 +14,6 @@ from gridweave.package import layout
 from gridweave.settings import MAX_MEMBERS, NAME_PATTERN
 
 VERSION_PATTERN = r"^(0|[1-9][0-9]{0,8})\.(0|[1-9][0-9]{0,8})\.(0|[1-9][0-9]{0,8})$"
-UNRELEASED = "0.0.0"
 _MAX_BYTES = 16 << 20
 _MEDIA_TYPES = {
     ".parquet": "application/vnd.apache.parquet",
@@ -40,7 +39,7 @@ def describe(
         "title": recipe.get("title") or f"Synthetic distribution networks: {recipe['name']}",
         "description": "Synthetic power distribution networks, built by gridweave. "
         "They stand in for an actual network and do not describe it.",
-        "version": UNRELEASED,
+        "version": layout.UNRELEASED,
         "licenses": [{"name": licence}],
         "sources": sources,
         "gridweave": {

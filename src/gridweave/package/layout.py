@@ -1,6 +1,7 @@
 """Where things are in a package, and the version of that format."""
 
 FORMAT_VERSION = 1
+UNRELEASED = "0.0.0"  # the version of a package that was only built
 
 DESCRIPTOR = "datapackage.json"
 CARD = "README.md"
