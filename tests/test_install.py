@@ -1,0 +1,24 @@
+"""The wheel holds everything that the demo needs."""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+from hatchling.builders.wheel import WheelBuilder
+from towns import ROOT
+
+
+def test_the_demo_runs_from_the_wheel(tmp_path):
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory="dist", versions=["standard"])
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall("site")
+    code = "import gridweave.cli; print(gridweave.__file__); gridweave.cli.main()"
+    output = subprocess.check_output(
+        [sys.executable, "-c", code, "demo", "--members", "1"],
+        env=os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+        text=True,
+    )
+    assert output.startswith(str(tmp_path / "site")) and "Gates passed" in output
+    assert Path("gridweave-demo/report/index.html").exists()
