@@ -1,6 +1,7 @@
 """The figures of Meyur et al. (2022) and of their published networks."""
 
 import itertools
+import json
 from pathlib import Path
 
 import geopandas as gpd
@@ -87,6 +88,8 @@ def test_lindistflow_with_the_stored_and_the_catalogues_impedances(data, publish
 def test_the_published_network_fails_the_ansi_gate(data):
     result = run("validate", data / "montgomery/published", "--out", "report")
     assert result.returncode == 1 and "ansi.range_a_pct" in result.stdout
+    ansi = json.loads(Path("report/metrics.json").read_text())["ansi"]
+    assert ansi["converged"] and ansi["range_a_pct"] == pytest.approx(90.5, abs=0.05)
 
 
 def test_how_much_the_published_members_differ(data):

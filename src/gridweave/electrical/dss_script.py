@@ -126,11 +126,12 @@ def _loads(circuit: Circuit, buses: list[str]) -> tuple[list[str], list[str]]:
         for number, day in enumerate(distinct.tolist())
     ]
     rows = zip(homes.tolist(), circuit.node_phases[homes], mean[:, 0].tolist(), shape, strict=True)
-    # Outside vminpu to vmaxpu OpenDSS turns loads into impedances, which would flatter a sag.
+    # By default OpenDSS eases a load below 0.95 pu, which would flatter a sag. From 0.8 pu down
+    # it may: that home has long failed, and its collapse would stop the whole circuit solving.
     loads = [
         f"New Load.{buses[node]} bus1={buses[node]}{_TERMINALS[mask]} phases=1 kv={_SERVICE_KV} "
         f"kw={watt / 1e3:.8g} pf={catalogue.POWER_FACTOR} model=1 "
-        f"vminpu=0.6 vmaxpu=1.4 daily=day{day}"
+        f"vminpu=0.8 vlowpu=0 vmaxpu=1.4 daily=day{day}"
         for node, mask, watt, day in rows
     ]
     return shapes, loads

@@ -20,6 +20,9 @@ def diff_packages(old: Source | Ensemble, new: Source | Ensemble) -> dict[str, C
     before, after = as_ensemble(old), as_ensemble(new)
     facts = _facts(before), _facts(after)
     changes = {part: _changed(facts[0][part], facts[1][part]) for part in facts[0]}
+    validated = bool(facts[0]["metrics"]), bool(facts[1]["metrics"])
+    if validated[0] != validated[1]:
+        changes["metrics"] = {"has_metrics": validated}
     changes["network"] |= _unshared(before.member(0), after.member(0))
     return changes
 
