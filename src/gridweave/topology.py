@@ -77,6 +77,20 @@ def only_substation(network: Network, substation: str) -> Network:
     return Network(nodes.reset_index(drop=True), edges.reset_index(drop=True), hourly)
 
 
+def totals(nodes: pd.DataFrame, edges: pd.DataFrame) -> dict[str, float]:
+    km = edges.groupby("label").length_m.sum().reindex(list("EPS"), fill_value=0) / 1e3
+    return {
+        "homes": int((nodes.label == "H").sum()),
+        "transformers": int((nodes.label == "T").sum()),
+        "feeders": int((edges.label == "E").sum()),
+        "regulators": int((nodes.setpoint_pu.notna() & (nodes.label != "S")).sum()),
+        "total_km": km.sum(),
+        "feeder_km": km["E"],
+        "primary_km": km["P"],
+        "secondary_km": km["S"],
+    }
+
+
 def urban_and_rural(network: Network) -> tuple[str, str]:
     """The substations with the most and the fewest homes per km of line.
 

@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from gridweave import progress
+from gridweave import progress, topology
 from gridweave.electrical.catalogue import RANGE_A
 from gridweave.package import layout
 from gridweave.package.members import member_tables
@@ -66,17 +66,6 @@ def write_data(
 def _headlines(
     nodes: pd.DataFrame, edges: pd.DataFrame, stations: pd.DataFrame
 ) -> dict[str, float]:
-    km = edges.groupby("label").length_m.sum().reindex(list("EPS"), fill_value=0) / 1e3
     gap = 1 - stations.lower_bound_m.sum() / stations.objective_m.sum()
-    return {
-        "homes": int((nodes.label == "H").sum()),
-        "transformers": int((nodes.label == "T").sum()),
-        "substations": len(stations),
-        "feeders": int((edges.label == "E").sum()),
-        "regulators": int((nodes.setpoint_pu.notna() & (nodes.label != "S")).sum()),
-        "feeder_km": round(km["E"], 3),
-        "primary_km": round(km["P"], 3),
-        "secondary_km": round(km["S"], 3),
-        "total_km": round(km.sum(), 3),
-        "gap_pct": round(100 * gap, 3),
-    }
+    figures = topology.totals(nodes, edges) | {"substations": len(stations), "gap_pct": 100 * gap}
+    return {name: round(value, 3) for name, value in figures.items()}

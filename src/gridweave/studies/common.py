@@ -26,10 +26,14 @@ def choose_substations(first: Network, wanted: Sequence[str] | None) -> dict[str
     return dict.fromkeys(names, "chosen")
 
 
+def choose_members(ensemble: Ensemble, members: Sequence[int] | None) -> list[int]:
+    return list(dict.fromkeys(members or range(len(ensemble))))
+
+
 def each_station(
-    ensemble: Ensemble, members: Sequence[int] | None, substations: dict[str, str]
+    ensemble: Ensemble, members: list[int], substations: dict[str, str]
 ) -> Iterator[tuple[int, Network, topology.Station]]:
-    for member in dict.fromkeys(members or range(len(ensemble))):
+    for member in members:
         network = ensemble.member(member)
         for name in substations:
             part = topology.only_substation(network, name)

@@ -47,7 +47,7 @@ def fault_study(
         LINE_VOLTS**2 / (1e6 * source_mva) * complex(1, source_xr) / math.hypot(1, source_xr)
     )
     ensemble = as_ensemble(package)
-    chosen = list(dict.fromkeys(members or range(len(ensemble))))
+    chosen = common.choose_members(ensemble, members)
     if node is None:
         kinds = common.choose_substations(ensemble.member(0), substations)
     else:

@@ -56,7 +56,7 @@ def pv_study(
     ensemble = as_ensemble(package)
     kinds = common.choose_substations(ensemble.member(0), substations)
     plan = Plan(tuple(sorted(set(map(float, penetration_pct)))), hour)
-    chosen = list(dict.fromkeys(members or range(len(ensemble))))
+    chosen = common.choose_members(ensemble, members)
     order = random.Random(seed).sample(chosen, len(chosen))
     waiting: deque[tuple[dict[str, Any], np.ndarray]] = deque()
     voltages, hosting = [], []

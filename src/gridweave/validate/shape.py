@@ -42,18 +42,12 @@ class Shape:
 
     def totals(self) -> dict[str, Any]:
         nodes, edges = self.network.nodes, self.network.edges
-        km = edges.groupby("label").length_m.sum().reindex(list("EPS"), fill_value=0) / 1e3
+        totals = topology.totals(nodes, edges)
+        primary_km = totals["primary_km"]
         single_km = edges.length_m[(edges.label == "P") & (edges.phases != "ABC")].sum() / 1e3
         return {
-            "homes": int((self.label == "H").sum()),
-            "transformers": int((self.label == "T").sum()),
-            "feeders": int((edges.label == "E").sum()),
-            "regulators": int((nodes.setpoint_pu.notna() & (nodes.label != "S")).sum()),
-            "total_km": km.sum(),
-            "feeder_km": km["E"],
-            "primary_km": km["P"],
-            "secondary_km": km["S"],
-            "single_phase_pct": 100 * single_km / km["P"] if km["P"] else 0.0,
+            **totals,
+            "single_phase_pct": 100 * single_km / primary_km if primary_km else 0.0,
             "longest_secondary_m": edges.length_m[edges.label == "S"].max(),
             "mean_load_kw": nodes.avg_load_w.sum() / 1e3,
             "mean_hop": self.hop.mean(),
