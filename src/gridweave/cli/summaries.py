@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from gridweave.cli.terminal import row
 from gridweave.package.paths import UNRELEASED
 from gridweave.standards.folders import PUBLISHED
 from gridweave.support.text import counted, figure
@@ -16,26 +17,26 @@ def package_summary(descriptor: dict[str, Any], with_compliance: bool = True) ->
     total = defaultdict(int, ours["summary"])
     version = "unreleased" if descriptor["version"] == UNRELEASED else descriptor["version"]
     yield f"{descriptor['title']} ({version})"
-    yield _row("Members", f"the optimum and {ours['members'] - 1:,} more")
-    yield _row("Standard", ours["recipe"].get("standard", PUBLISHED))
+    yield row("Members", f"the optimum and {ours['members'] - 1:,} more")
+    yield row("Standard", ours["recipe"].get("standard", PUBLISHED))
     homes, stations = total["homes"] - total["businesses"], total["substations"]
     businesses = f" and {total['businesses']:,} businesses" if total["businesses"] else ""
-    yield _row("Homes", f"{homes:,}{businesses} on {counted(stations, 'substation')}")
-    yield _row(
+    yield row("Homes", f"{homes:,}{businesses} on {counted(stations, 'substation')}")
+    yield row(
         "Line",
         f"{total['total_km']:,.1f} km: {total['feeder_km']:,.1f} feeder, "
         f"{total['primary_km']:,.1f} primary, {total['secondary_km']:,.1f} secondary",
     )
     parts = (counted(total[f"{noun}s"], noun) for noun in ("transformer", "feeder", "regulator"))
-    yield _row("Equipment", ", ".join(parts))
+    yield row("Equipment", ", ".join(parts))
     devices = [noun for noun in ("capacitor", "recloser", "fuse", "tie") if total[f"{noun}s"]]
     if devices:
-        yield _row("Devices", ", ".join(counted(total[f"{noun}s"], noun) for noun in devices))
-    yield _row("Proven gap", f"{total['gap_pct']:.2f}% of the primary and feeder length")
+        yield row("Devices", ", ".join(counted(total[f"{noun}s"], noun) for noun in devices))
+    yield row("Proven gap", f"{total['gap_pct']:.2f}% of the primary and feeder length")
     if with_compliance and "range_a_pct" in total:
-        yield _row("Range A", f"{total['range_a_pct']:.2f}% of homes in the worst member (OpenDSS)")
+        yield row("Range A", f"{total['range_a_pct']:.2f}% of homes in the worst member (OpenDSS)")
     elif with_compliance:
-        yield _row(
+        yield row(
             "Range A",
             f"{total['design_range_a_pct']:.2f}% of homes in the worst member "
             "(design flow; `gridweave validate` runs OpenDSS)",
@@ -46,28 +47,26 @@ def package_summary(descriptor: dict[str, Any], with_compliance: bool = True) ->
 def validation_summary(metrics: dict[str, Any]) -> Iterator[str]:
     ansi, gates, ensemble = metrics["ansi"], metrics["gates"], metrics["ensemble"]
     yield f"Gates {'passed' if gates['passed'] else 'FAILED'}"
-    yield _row(
+    yield row(
         "Range A",
         f"{ansi['range_a_pct']:.2f}% of homes in the worst member (OpenDSS); "
         f"{figure(ansi['min_pu'])} to {figure(ansi['max_pu'])} pu",
     )
     thermal, feeders = metrics["thermal"], metrics["feeders"]
-    yield _row(
+    yield row(
         "Loading",
         f"lines up to {figure(thermal['max_line_loading_pct'])}% and transformers "
         f"{figure(thermal['max_transformer_loading_pct'])}% of their rating",
     )
     if feeders["inside"] is not None:
         inside = f"{feeders['inside']} of {feeders['bands']}"
-        yield _row("Feeders", f"the median is inside {inside} ranges of actual feeders")
+        yield row("Feeders", f"the median is inside {inside} ranges of actual feeders")
     held = sum(check["passed"] for check in gates["regression"])
     regression = f"{held} of {counted(len(gates['regression']), 'figure')} match the baseline"
     skipped = f"; {len(gates['skipped'])} need references not given" if gates["skipped"] else ""
-    yield _row(
-        "Regression", regression + skipped if gates["regression"] else "no baseline to check"
-    )
+    yield row("Regression", regression + skipped if gates["regression"] else "no baseline to check")
     if metrics["members"] > 1:
-        yield _row(
+        yield row(
             "Spread",
             f"two members differ in {ensemble['primary_differs_pct']:.1f}% of primary length "
             f"and {ensemble['homes_switching_pct']:.1f}% of homes' substations",
@@ -75,7 +74,7 @@ def validation_summary(metrics: dict[str, Any]) -> Iterator[str]:
     for name, result in metrics["references"].items():
         scores = ", ".join(f"{key} {figure(value)}" for key, value in result["kl"].items())
         distance = result.get("mean_distance_m")
-        yield _row(name, f"KL {scores}" + ("" if distance is None else f"; {distance:.0f} m apart"))
+        yield row(name, f"KL {scores}" + ("" if distance is None else f"; {distance:.0f} m apart"))
     yield from (f"  ! {failure}" for failure in gates["failures"])
 
 
@@ -86,37 +85,6 @@ def diff_summary(changes: dict[str, dict[str, tuple[Any, Any]]], everything: boo
         yield from (f"  {key}: {_brief(old)} -> {_brief(new)}" for key, (old, new) in listed)
         if len(listed) < len(items):
             yield f"  and {len(items) - len(listed)} more; --all lists them"
-
-
-def pv_summary(result: Any) -> Iterator[str]:
-    top = result.isel(penetration_pct=-1).mean("member")
-    yield f"Homes above Range A at {float(top.penetration_pct):g}% penetration, mean over members"
-    for name, kind in zip(result.substation.values, result.kind.values, strict=True):
-        share = top.over_range_a_pct.sel(substation=name).to_series()
-        yield _row(name, f"rooftops {share['rooftop']:.1f}%, farm {share['farm']:.1f}% ({kind})")
-    if unsolved := int((result.max_voltage_pu.isnull() & result.pv_kw.notnull()).sum()):
-        yield f"  {counted(unsolved, 'case')} had no power flow solution and stand empty."
-    yield "Hosting capacity, lowest to highest over members"
-    for feeder in result.feeder.values:
-        kw = result.hosting_kw.sel(feeder=feeder).to_pandas().T
-        yield _row(
-            feeder, ", ".join(f"{p} {v.min():,.0f} to {v.max():,.0f} kW" for p, v in kw.items())
-        )
-
-
-def fault_summary(result: Any) -> Iterator[str]:
-    yield f"Fault currents. {result.source}"
-    for volts in sorted(result.nominal_v.to_series().dropna().unique(), reverse=True):
-        at_level = result.current_a.where(result.nominal_v == volts)
-        for fault in result.fault.values:
-            amperes = at_level.sel(fault=fault)
-            if amperes.notnull().any():
-                span = f"{float(amperes.min()):,.0f} to {float(amperes.max()):,.0f} A"
-                yield _row(fault, f"{span} at {volts:,.0f} V")
-
-
-def _row(label: str, text: str) -> str:
-    return f"  {label:<14} {text}"
 
 
 def _brief(value: Any) -> str:

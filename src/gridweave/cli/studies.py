@@ -1,0 +1,112 @@
+"""The commands under `gridweave study`, and what they print."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+import gridweave
+from gridweave.cli.options import Out, Package, Workers, option
+from gridweave.cli.terminal import row, say
+from gridweave.support.progress import showing_progress
+from gridweave.support.text import counted
+
+study = typer.Typer(help="Run a study over an ensemble.", no_args_is_help=True)
+
+Substations = Annotated[
+    list[str] | None, option("Repeatable. [default: the most urban and the most rural]")
+]
+MemberList = Annotated[list[int] | None, option("Repeatable. [default: all]")]
+
+
+@study.command()
+def pv(
+    package: Package,
+    out: Out,
+    substation: Substations = None,
+    member: MemberList = None,
+    penetration: Annotated[
+        list[float] | None, option("PV output in % of load. Repeatable. [default: 0 to 200]")
+    ] = None,
+    rooftop_share: Annotated[float, option("The share of homes with PV.")] = 0.5,
+    farm_position: Annotated[
+        float | None, option("0 nearest to 1 farthest. [default: spread over the members]")
+    ] = None,
+    hour: Annotated[int, option("The hour whose load is taken.")] = 12,
+    seed: Annotated[int, option("The seed of the rooftops and farms.")] = 0,
+    workers: Workers = None,
+) -> None:
+    """Rooftop PV against a solar farm, and each feeder's hosting capacity."""
+    with showing_progress():
+        result = gridweave.pv_study(
+            package,
+            out=out,
+            substations=substation,
+            members=member,
+            penetration_pct=penetration,
+            rooftop_share=rooftop_share,
+            farm_position=farm_position,
+            hour=hour,
+            seed=seed,
+            workers=workers,
+        )
+    say(pv_summary(result), f"Tables and figure: {out}")
+
+
+@study.command()
+def fault(
+    package: Package,
+    out: Out,
+    substation: Substations = None,
+    member: MemberList = None,
+    node: Annotated[str | None, option("Fault this node only, and give every voltage.")] = None,
+    source_mva: Annotated[
+        float | None, option("The fault level at the bus. [default: the substation's, or 250]")
+    ] = None,
+    source_xr: Annotated[
+        float | None, option("The source's X/R ratio. [default: the substation's, or 10]")
+    ] = None,
+    sag_pu: Annotated[float, option("Homes below this voltage are counted.")] = 0.9,
+    workers: Workers = None,
+) -> None:
+    """Fault currents, and voltages during the fault."""
+    with showing_progress():
+        result = gridweave.fault_study(
+            package,
+            out=out,
+            substations=substation,
+            members=member,
+            node=node,
+            source_mva=source_mva,
+            source_xr=source_xr,
+            sag_pu=sag_pu,
+            workers=workers,
+        )
+    say(fault_summary(result), f"Tables and figure: {out}")
+
+
+def pv_summary(result: Any) -> Iterator[str]:
+    top = result.isel(penetration_pct=-1).mean("member")
+    yield f"Homes above Range A at {float(top.penetration_pct):g}% penetration, mean over members"
+    for name, kind in zip(result.substation.values, result.kind.values, strict=True):
+        share = top.over_range_a_pct.sel(substation=name).to_series()
+        yield row(name, f"rooftops {share['rooftop']:.1f}%, farm {share['farm']:.1f}% ({kind})")
+    if unsolved := int((result.max_voltage_pu.isnull() & result.pv_kw.notnull()).sum()):
+        yield f"  {counted(unsolved, 'case')} had no power flow solution and stand empty."
+    yield "Hosting capacity, lowest to highest over members"
+    for feeder in result.feeder.values:
+        kw = result.hosting_kw.sel(feeder=feeder).to_pandas().T
+        yield row(
+            feeder, ", ".join(f"{p} {v.min():,.0f} to {v.max():,.0f} kW" for p, v in kw.items())
+        )
+
+
+def fault_summary(result: Any) -> Iterator[str]:
+    yield f"Fault currents. {result.source}"
+    for volts in sorted(result.nominal_v.to_series().dropna().unique(), reverse=True):
+        at_level = result.current_a.where(result.nominal_v == volts)
+        for fault in result.fault.values:
+            amperes = at_level.sel(fault=fault)
+            if amperes.notnull().any():
+                span = f"{float(amperes.min()):,.0f} to {float(amperes.max()):,.0f} A"
+                yield row(fault, f"{span} at {volts:,.0f} V")

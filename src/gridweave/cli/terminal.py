@@ -1,0 +1,17 @@
+"""Printing to the terminal."""
+
+import re
+from collections.abc import Iterable
+
+import typer
+
+
+def say(*parts: str | Iterable[str], err: bool = False) -> None:
+    for part in parts:
+        for line in [part] if isinstance(part, str) else part:
+            # Text from files must not steer the terminal.
+            typer.echo(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", line), err=err)
+
+
+def row(label: str, text: str) -> str:
+    return f"  {label:<14} {text}"
