@@ -18,6 +18,7 @@ from gridweave.inputs.points import read_homes, read_substations
 from gridweave.inputs.recipe import FILE_LAYERS, SAMPLE
 from gridweave.inputs.roads import read_boundary, read_roads
 from gridweave.inputs.settings import Credit, Recipe
+from gridweave.inputs.sites import Sites, mapped_sites
 from gridweave.inputs.weather import read_weather
 from gridweave.model import codes
 from gridweave.model.demand import Demand
@@ -34,10 +35,12 @@ _OSM_CREDIT = Credit(
 
 @dataclass
 class Region:
+    recipe: Recipe  # with its standard settled
     roads: RoadLines
     homes: Points
     demand: Demand  # of the homes
     substations: Points
+    sites: Sites  # mapped transformers and cable cabinets
     notes: list[str]  # what was kept, left out and assumed
     sources: list[dict[str, Any]]
 
@@ -51,29 +54,36 @@ class Region:
 def read_region(recipe: Recipe) -> Region:
     """Read and check the inputs. Businesses are customers if the standard has a year of demand."""
     inputs, notes = recipe.inputs, list[str]()
-    commercial = recipe.design.demand is not None
     paths = {layer: Path(path) for layer in FILE_LAYERS if (path := getattr(inputs, layer))}
     if inputs.osm == SAMPLE:
         paths["osm"] = osm.sample_path()
     _check_choice(recipe)
     # The user's own files come first, so that a fault in one shows before any download.
-    homes = read_homes(paths["homes"], recipe, notes, commercial) if inputs.homes else None
     stations = read_substations(paths["substations"], recipe, notes) if inputs.substations else None
     boundary = read_boundary(paths["boundary"], inputs.crs) if inputs.boundary else None
     temperature_c = read_weather(paths["weather"], inputs.encoding) if inputs.weather else None
     extract = osm.read_extract(paths["osm"]) if inputs.osm else osm.Extract("")
+    roads = None
+    if inputs.roads and osm.is_extract(paths["roads"]):
+        road_map = osm.read_extract(paths["roads"])
+        roads, extract = road_map.road_lines(notes), extract if inputs.osm else road_map
+    elif inputs.roads:
+        roads = read_roads(paths["roads"], inputs.crs, notes)
     if inputs.place:
         from gridweave.inputs.formats.place import download_place
 
+        if inputs.homes:  # only for its faults, since the standard is not yet known
+            read_homes(paths["homes"], recipe, [], commercial=True)
         extract, outline = download_place(inputs.place, recipe.download)
         boundary = outline if boundary is None else boundary
-    if not inputs.roads:
-        roads = extract.road_lines(notes)
-    elif osm.is_extract(paths["roads"]):
-        roads = osm.read_extract(paths["roads"]).road_lines(notes)
+    roads = roads or extract.road_lines(notes)
+
+    # AT recipe = recipe.at(*_middle(roads), notes)
+    commercial = recipe.design.demand is not None
+    if inputs.homes:
+        homes = read_homes(paths["homes"], recipe, notes, commercial)
     else:
-        roads = read_roads(paths["roads"], inputs.crs, notes)
-    homes = homes or homes_from_buildings(extract, recipe.homes, notes, commercial)
+        homes = homes_from_buildings(extract, recipe.homes, notes, commercial)
 
     finder = RoadFinder(roads, inputs.max_road_distance_m)
     if boundary is not None:
@@ -83,12 +93,13 @@ def read_region(recipe: Recipe) -> Region:
     if not inputs.homes:
         homes = _drop_far(homes, finder, finder.near(homes.lonlat).any(), "home", notes)
     finder.refuse_far(homes)
-    corners = np.ptp(geo.LocalPlane(homes.lonlat).to_metres(homes.lonlat), axis=0)
+    plane = geo.LocalPlane(homes.lonlat)
+    corners = np.ptp(plane.to_metres(homes.lonlat), axis=0)
     check_limit(homes.origin, corners.max(), MAX_EXTENT_M, "metres across")
     demand = customer_demand(homes, recipe.design.demand, temperature_c, recipe.homes.load_seed)
 
     if stations is None:
-        tagged = siting.tagged_substations(extract, geo.LocalPlane(homes.lonlat), notes)
+        tagged = siting.tagged_substations(extract, plane, notes)
         tagged = _drop_far(tagged, finder, np.True_, "tagged substation", notes)
         stations = siting.add_assumed(tagged, homes, demand.at_peak(), roads, recipe.siting, notes)
     else:
@@ -97,7 +108,15 @@ def read_region(recipe: Recipe) -> Region:
             spare = outside & finder.near(stations.lonlat).any()
             stations = _drop_far(stations, finder, spare, "outside substation", notes)
         finder.refuse_far(stations)
-    return Region(roads, homes, demand, stations, notes, _sources(recipe, paths))
+    sites = mapped_sites(extract, plane)
+    return Region(recipe, roads, homes, demand, stations, sites, notes, _sources(recipe, paths))
+
+
+def _middle(roads: RoadLines) -> tuple[float, float]:
+    """A vertex, since a mean could lie in the wrong place across the antimeridian."""
+    lonlat = shapely.get_coordinates(roads.lines)
+    longitude, latitude = lonlat[np.lexsort(lonlat.T[::-1])[len(lonlat) // 2]]
+    return float(longitude), float(latitude)
 
 
 def _check_choice(recipe: Recipe) -> None:

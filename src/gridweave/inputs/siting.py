@@ -1,6 +1,5 @@
 """Substations from OpenStreetMap tags, and assumed ones where those do not suffice."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping
 
@@ -8,12 +7,16 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from gridweave.inputs.formats.osm import Extract
+from gridweave.inputs.formats.osm import Extract, Feature
 from gridweave.inputs.layers import Points, RoadLines
 from gridweave.inputs.settings import Siting
+from gridweave.inputs.tags import highest_volts, is_gone, is_set
 from gridweave.support import geo
 from gridweave.support.text import counted
 
+TOO_SMALL = "street cabinets"
+HIGHEST_MEDIUM_VOLTS = 36_000
+_NOT_MAINS_HZ = ("0", "16.7", "16.67", "25")
 _FEEDS_NO_HOMES = {
     *("transition", "traction", "industrial", "generation", "converter", "compensation"),
     *("collector", "switching"),
@@ -25,35 +28,46 @@ _CENTRING_ROUNDS = 20
 
 def tagged_substations(extract: Extract, plane: geo.LocalPlane, notes: list[str]) -> Points:
     found = sorted(extract.substations, key=lambda feature: feature.id)
-    shapes = np.array([feature.shape for feature in found], dtype=object)
-    areas = shapely.area(plane.shapes_to_metres(shapes))
-    reasons = [_why_not(feature.tags, area) for feature, area in zip(found, areas, strict=True)]
-    kept = np.array([not reason for reason in reasons], dtype=bool)
+    reasons = reasons_against(found, plane)
+    kept = [feature for feature, reason in zip(found, reasons, strict=True) if not reason]
     if found:
         left_out = ", ".join(f"{n:,} {why}" for why, n in sorted(Counter(reasons).items()) if why)
         notes.append(
-            f"Of {counted(len(found), 'tagged substation')}, kept {kept.sum():,}"
+            f"Of {counted(len(found), 'tagged substation')}, kept {len(kept):,}"
             + (f"; left out {left_out}." if left_out else ".")
         )
-    ids = np.array([feature.id for feature in found], dtype=object)[kept]
-    return Points.of(ids, shapely.get_coordinates(shapely.centroid(shapes[kept])), extract.origin)
+    ids = np.array([feature.id for feature in kept], dtype=object)
+    shapes = np.array([feature.shape for feature in kept], dtype=object)
+    return Points.of(ids, shapely.get_coordinates(shapely.centroid(shapes)), extract.origin)
+
+
+def reasons_against(found: list[Feature], plane: geo.LocalPlane) -> list[str]:
+    """Why each tagged substation starts no feeders, or empty text if it does."""
+    shapes = np.array([feature.shape for feature in found], dtype=object)
+    areas = shapely.area(plane.shapes_to_metres(shapes))
+    return [_why_not(feature.tags, area) for feature, area in zip(found, areas, strict=True)]
+
+
+def feeds_no_homes(tags: Mapping[str, str]) -> bool:
+    return tags.get("substation") in _FEEDS_NO_HOMES or tags.get("frequency") in _NOT_MAINS_HZ
 
 
 def _why_not(tags: Mapping[str, str], area_m2: float) -> str:
     role = tags.get("substation", "")
-    if role in _FEEDS_NO_HOMES or tags.get("frequency") in ("0", "16.7", "16.67"):
+    if feeds_no_homes(tags):
         return "that feed no homes (transition, traction and the like)"
     if tags["power"] == "station" and any(key.startswith(("generator", "plant")) for key in tags):
         return "power plants"
-    volts = max(map(int, re.findall(r"\d{1,7}", tags.get("voltage", ""))), default=0)
-    volts *= 1000 if "kv" in tags.get("voltage", "").lower() else 1
+    if is_gone(tags) or is_set(tags, "disused"):
+        return "out of use"
+    volts = highest_volts(tags.get("voltage", ""))
     kiosk = tags.get("location") in ("kiosk", "pole") or tags.get("building") == "transformer_tower"
     if role == "minor_distribution" or kiosk or tags.get("man_made") == "street_cabinet":
-        return "street cabinets"
+        return TOO_SMALL
     is_yard = area_m2 >= _SMALLEST_YARD_M2
     # Mappers used to give "distribution" to kiosks too, so it counts only with no size to judge by.
     named = role == "transmission" or (role == "distribution" and not area_m2 and not volts)
-    return "" if volts >= _TRANSMISSION_VOLTS or is_yard or named else "street cabinets"
+    return "" if volts >= _TRANSMISSION_VOLTS or is_yard or named else TOO_SMALL
 
 
 def add_assumed(

@@ -24,8 +24,10 @@ from gridweave.support.text import counted
 
 SUFFIXES = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
 SUBSTATION_TAGS = ("substation", "sub_station", "station")
+EQUIPMENT_TAGS = ("transformer", "cable_distribution_cabinet")
+PLANT_TAGS = ("plant",)
 SITE_AMENITIES = ("school", "university", "college", "hospital", "kindergarten")
-_KEYS = ("highway", "building", "landuse", "power", "amenity")
+_KEYS = ("highway", "building", "landuse", "power", "amenity", "man_made")
 # Lines do not follow driveways and car park aisles; spurs reach the homes behind them.
 _MINOR_SERVICE = ("driveway", "parking_aisle", "drive-through", "emergency_access")
 _NOT_FOLLOWED = (*NOT_ROADS, "track", "bus_stop", "no")
@@ -46,6 +48,8 @@ class Extract:
     buildings: list[Feature] = field(default_factory=list)
     land: list[Feature] = field(default_factory=list)
     substations: list[Feature] = field(default_factory=list)
+    equipment: list[Feature] = field(default_factory=list)  # transformers and cable cabinets
+    plants: list[Feature] = field(default_factory=list)
     motorways: int = 0
     incomplete: int = 0
 
@@ -59,6 +63,10 @@ class Extract:
         tags = feature.tags
         if tags.get("power") in SUBSTATION_TAGS:
             self.substations.append(feature)
+        elif tags.get("power") in PLANT_TAGS and feature.shape.area:
+            self.plants.append(feature)
+        elif _is_equipment(tags):
+            self.equipment.append(feature)
         if tags.get("building", "no") != "no":
             self.buildings.append(feature)
         elif "landuse" in tags or tags.get("amenity") in SITE_AMENITIES:
@@ -81,6 +89,16 @@ class Extract:
                 "the parts that it has were used."
             )
         return RoadLines(lines, np.zeros(len(lines), dtype=bool), self.origin)
+
+
+def _is_equipment(tags: Mapping[str, str]) -> bool:
+    cabinet_of = tags.get("street_cabinet"), tags.get("utility")
+    return (
+        tags.get("power") in EQUIPMENT_TAGS
+        or ("power" in tags and tags.get("transformer", "no") != "no")
+        or tags.get("building") == "transformer_tower"
+        or (tags.get("man_made") == "street_cabinet" and "power" in cabinet_of)
+    )
 
 
 def is_extract(path: Path) -> bool:
@@ -124,7 +142,7 @@ def _read(file: Any, origin: str) -> Extract:
     for node in (
         osmium.FileProcessor(file, osmium.osm.NODE)
         .with_filter(locations)
-        .with_filter(osmium.filter.KeyFilter("building", "power"))
+        .with_filter(osmium.filter.KeyFilter("building", "power", "man_made"))
     ):
         if node.location.valid():
             point = shapely.Point(node.lon, node.lat)
