@@ -25,7 +25,7 @@ app = typer.Typer(
 app.add_typer(study, name="study")
 
 
-Standard = Annotated[str | None, option("us, paper, or a folder. [default: us]")]
+Standard = Annotated[str | None, option("auto, us, eu, paper, or a folder. [default: auto]")]
 Members = Annotated[int | None, option("Members beyond the optimum. [default: 20]")]
 Seed = Annotated[int | None, option("The seed of the members. [default: 0]")]
 Spread = Annotated[str | None, option("paper, or wide to move territories too. [default: paper]")]
@@ -81,7 +81,7 @@ def build(
 
 @app.command()
 def standard(
-    name: Annotated[str, typer.Argument(help="us, paper, or a standard's folder.")], out: Out
+    name: Annotated[str, typer.Argument(help="us, eu, paper, or a standard's folder.")], out: Out
 ) -> None:
     """Copy a standard, to edit it."""
     files = gridweave.copy_standard(name, out)
