@@ -116,7 +116,7 @@ def publish_release(
 
     rejected = scratch / f"{settings.name}-rejected"
     with work_folder(scratch / settings.name) as work, start_workers(workers, scheduler) as pool:
-        draft = build_draft(region, settings, work, pool)
+        draft = build_draft(region, work, pool)
         target = open_target(verify_package(draft))
         report = draft / paths.REPORT
         metrics = write_report(target, sections, limits, expected, pool, report, partial=False)

@@ -63,7 +63,7 @@ def build_package(
         place: A place to download from OpenStreetMap, instead of `osm`.
         weather: A year of hourly temperatures, as an EPW or CSV file.
         crs: The coordinate system of files that state none, such as `EPSG:32617`.
-        standard: `us`, `paper`, or a folder that `copy_standard` made.
+        standard: `auto`, `us`, `eu`, `paper`, or a folder that `copy_standard` made.
         members: How many to add to member 0, the optimum.
         seed: The seed of those members.
         spread: `paper`, or `wide` to move the borders between territories too.
@@ -103,7 +103,7 @@ def build_package(
         work_folder(target.parent / f".{target.name}.work") as work,
         start_workers(workers, scheduler) as pool,
     ):
-        draft = build_draft(region, settings, work, pool)
+        draft = build_draft(region, work, pool)
         _check_replaceable(target)
         if target.exists():
             shutil.rmtree(work / "replaced", ignore_errors=True)
@@ -137,9 +137,9 @@ def work_folder(folder: Path) -> Iterator[Path]:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def build_draft(region: Region, recipe: Recipe, work: Path, pool: Workers) -> Path:
+def build_draft(region: Region, work: Path, pool: Workers) -> Path:
     """Build a whole package inside `work`, and return its folder."""
-    runner, draft = Runner(pool, work / "tasks"), work / "package"
+    recipe, runner, draft = region.recipe, Runner(pool, work / "tasks"), work / "package"
     layout = lay_out(region, recipe, runner)
     members = build_members(layout, recipe.ensemble, runner)
     if runner.reused:

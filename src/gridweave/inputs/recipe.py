@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from gridweave.inputs.settings import Layer, Recipe
+from gridweave.standards.choice import AUTO
 from gridweave.standards.folders import built_in_names
 from gridweave.standards.standard import ADJUSTABLE
 from gridweave.support.decoding import read_toml
@@ -33,14 +34,16 @@ def read_recipe(source: RecipeSource, default_name: str = "region", **flags: Any
     else:
         path = Path(source)
         content, origin, folder, default_name = read_toml(path), str(path), path.parent, path.stem
-    content = parse(Recipe, {"name": _slug(default_name), **content}, origin).model_dump()
+    written = parse(Recipe, {"name": _slug(default_name), **content}, origin)
+    # What is unset of the homes' loads stays so, for the standard to fill.
+    content = written.model_dump() | {"homes": written.homes.model_dump(exclude_unset=True)}
     inputs = content["inputs"]
     for layer in FILE_LAYERS:
         if inputs[layer] and (layer, inputs[layer]) != ("osm", SAMPLE):
             inputs[layer] = _locate(inputs[layer], folder)
     for reference in content["references"]:
         reference["edges"] = _locate(reference["edges"], folder)
-    if content["standard"] not in (None, *built_in_names()):
+    if content["standard"] not in (None, AUTO, *built_in_names()):
         content["standard"] = str(Path(_locate(content["standard"], folder)).absolute())
     content["standard"] = flags.pop("standard", content["standard"])
     # Read before the flags go in and again after, so that a fault is laid at the right door.

@@ -78,7 +78,7 @@ def read_region(recipe: Recipe) -> Region:
         boundary = outline if boundary is None else boundary
     roads = roads or extract.road_lines(notes)
 
-    # AT recipe = recipe.at(*_middle(roads), notes)
+    recipe = recipe.at(*_middle(roads), notes)
     commercial = recipe.design.demand is not None
     if inputs.homes:
         homes = read_homes(paths["homes"], recipe, notes, commercial)

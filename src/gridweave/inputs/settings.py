@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from gridweave.package.paths import MAX_MEMBERS, NAME_PATTERN
-from gridweave.standards import folders
+from gridweave.standards import choice
+from gridweave.standards.rules import FLAT_LOAD_W, HOUSE_LOAD_W
 from gridweave.standards.standard import ADJUSTABLE, Standard
 from gridweave.support.settings import Settings
 
@@ -85,13 +86,13 @@ class Homes(Settings):
     daily_shape: tuple[Annotated[float, Field(gt=0)], ...] = Field(
         default=DAILY_SHAPE, min_length=24, max_length=24
     )
-    """24 factors that turn an average load into a mean day. Unset under `us`: each home's own."""
+    """24 factors that turn an average load into a mean day. Unset, each home has its own."""
     assume_loads: bool = False
     """Accept a homes file with no load column, and draw loads as for buildings."""
-    house_load_w: float = Field(default=1300, ge=0, le=50_000)
-    """The mean drawn load of a house."""
-    flat_load_w: float = Field(default=700, ge=0, le=50_000)
-    """The mean drawn load of a flat."""
+    house_load_w: float = Field(default=HOUSE_LOAD_W, ge=0, le=50_000)
+    """The mean drawn load of a house. Unset: the standard's `demand.house_load_w`."""
+    flat_load_w: float = Field(default=FLAT_LOAD_W, ge=0, le=50_000)
+    """The mean drawn load of a flat. Unset: the standard's `demand.flat_load_w`."""
     load_seed: int = Field(default=0, ge=0)
     """The seed of drawn loads."""
     min_house_m2: float = Field(default=50, ge=0)
@@ -155,7 +156,7 @@ class Recipe(Settings):
     licence: str | None = None
     """The package's licence. Unset: ODbL-1.0 if all inputs are OpenStreetMap's, or none stated."""
     standard: str | None = None
-    """`us`, `paper`, or a folder. Unset: `us`, or `paper` if a key is set that only it has."""
+    """`auto`, `us`, `eu`, `paper`, or a folder. Unset: `auto`, which goes by the place."""
     root_descriptor: bool = False
     """Make `release` point `./datapackage.json` at the newest version."""
     inputs: Inputs = Inputs()
@@ -175,11 +176,32 @@ class Recipe(Settings):
         """The standard, with this recipe's keys in place of its own."""
         return self.read_design("settings")
 
-    def read_design(self, origin: str) -> Standard:
+    def read_design(self, origin: str, local: str | None = None) -> Standard:
         changes = {table: getattr(self, table) for table in ADJUSTABLE}
-        return folders.choose_standard(self.standard, changes, origin)
+        return choice.choose_standard(self.standard, changes, origin, local)
+
+    def at(self, longitude: float, latitude: float, notes: list[str]) -> "Recipe":
+        """The recipe for a place: `auto` is settled, and unset loads are the standard's."""
+        local = choice.local_name(longitude, latitude)
+        design = self.read_design("settings", local)
+        content = {name: getattr(self, name) for name in Recipe.model_fields}
+        if self.standard in (None, choice.AUTO):
+            content["standard"] = design.name
+            notes.append(_auto_note(design.name, local))
+        if design.demand is not None:
+            unset = {"house_load_w", "flat_load_w"} - self.homes.model_fields_set
+            content["homes"] = self.homes.model_copy(update=design.demand.model_dump(include=unset))
+        return Recipe(**content)
 
     @classmethod
     def known_keys(cls) -> list[str]:
         adjustable = [key for key in Standard.known_keys() if key.startswith(ADJUSTABLE)]
         return super().known_keys() + adjustable
+
+
+def _auto_note(chosen: str, local: str) -> str:
+    side = "in" if local == choice.AMERICAN else "outside"
+    reason = f"the region lies {side} the Americas"
+    if chosen != local:
+        reason = f"the recipe sets keys that do not fit {local}"
+    return f"The standard auto chose {chosen}, as {reason}. --standard names another."

@@ -60,6 +60,7 @@ class Circuit:
     unit: np.ndarray = _node("int16", -1, "A row of the standard's transformers, counted from 0.")
     kva: np.ndarray = _node("float64", np.nan, "Of a service or substation transformer.")
     setpoint_pu: np.ndarray = _node("float64", np.nan, "Of the tap changer or regulator.")
+    tap_pu: np.ndarray = _node("float64", 1.0, "A service transformer's off-load tap, as a ratio.")
     regulator_a: np.ndarray = _node("float64", np.nan, "A regulator's rating, where it has one.")
     capacitor_kvar: np.ndarray = _node("float64", 0.0, "Of a capacitor bank, over all phases.")
     tie_node: np.ndarray = _node("int32", -1, "The far end of an open tie, on the node axis.")
@@ -80,10 +81,9 @@ class Circuit:
     ) -> "Circuit":
         """A three-phase circuit with no equipment but the `known` arrays.
 
-        Unless told otherwise, only customers are at low voltage: the lowest on one phase.
+        Unless told otherwise, only customers are at low voltage: that of a home.
         """
-        count, units, is_root = len(parent), standard.units, parent < 0
-        service_v = units.secondary_v[units.family(1)[0]]
+        count, is_root, service_v = len(parent), parent < 0, standard.service_volts
         arrays = {name: np.full(count, s.blank, s.dtype) for name, s in STORED.items()}
         defaults = {
             "cables": 1,
@@ -134,6 +134,11 @@ class Circuit:
     def is_three_phase_unit(self) -> np.ndarray:
         """Service transformers of a three-phase size."""
         return self.is_transformer & (self.unit >= 0) & (self.standard.units.phases[self.unit] == 3)
+
+    @property
+    def is_delta_unit(self) -> np.ndarray:
+        """Dyn service transformers, which no zero-sequence current or voltage passes."""
+        return self.is_transformer & (self.standard.system.primary_wires == 3)
 
     @cached_property
     def is_substation(self) -> np.ndarray:

@@ -102,7 +102,7 @@ class Ensemble:
 
     def _stored(self, names: Iterable[str]) -> list[str]:
         """Those of the arrays that this package's format has."""
-        return [n for n in names if not self._is_format_1 or n in migrations.FORMAT_1_ARRAYS]
+        return migrations.stored_arrays(self.descriptor, names)
 
     def _read_demand(self) -> Demand:
         """This is the first look at the store, so it checks the store too."""

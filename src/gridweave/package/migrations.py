@@ -1,5 +1,7 @@
 """Reading packages of earlier formats. All of it happens in memory; no file is rewritten."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,6 @@ from gridweave.errors import InputError, PackageError
 from gridweave.model import codes
 from gridweave.model.atlas import Atlas
 from gridweave.package.descriptor import Descriptor
-from gridweave.package.packing import blank_member
 from gridweave.package.store import Arrays
 from gridweave.standards.catalogue import smallest_enough
 from gridweave.standards.folders import PUBLISHED, read_standard
@@ -17,12 +18,21 @@ FORMAT_1_ARRAYS = (
     *("in_service", "reversed", "conductor", "cables", "edge_phases", "node_phases"),
     *("substation", "setpoint_pu", "voltage_min_pu", "voltage_max_pu", "load_w"),
 )
+_ARRAYS_SINCE_2 = ("tap_pu",)
 NODE_COLUMNS_SINCE_1 = ["kind", "nominal_v", "substation_mva"]
 EDGE_COLUMNS_SINCE_1 = ["kind", "nominal_v"]
 
 
 def is_format_1(descriptor: Descriptor) -> bool:
     return descriptor["gridweave"]["format_version"] == 1
+
+
+def stored_arrays(descriptor: Descriptor, names: Iterable[str]) -> list[str]:
+    """Those of the arrays that the package's format has. A member has the rest blank."""
+    if is_format_1(descriptor):
+        return [name for name in names if name in FORMAT_1_ARRAYS]
+    is_format_2 = descriptor["gridweave"]["format_version"] == 2
+    return [name for name in names if not (is_format_2 and name in _ARRAYS_SINCE_2)]
 
 
 def format_1_standard(descriptor: Descriptor) -> Standard:
@@ -46,4 +56,4 @@ def format_1_member(
         "unit": np.where(np.isnan(kva), -1, smallest_enough(sizes, units.kva, kva)),
         "kva": kva,
     }
-    return blank_member(atlas) | implied | stored
+    return implied | stored

@@ -52,6 +52,7 @@ def pack(circuit: Circuit, atlas: Atlas) -> Arrays:
 
 def unpack(arrays: Arrays, atlas: Atlas, demand: Demand, standard: Standard) -> Circuit:
     """Undo `pack`. Raises ValueError unless the member is radial and whole."""
+    arrays = blank_member(atlas) | arrays  # an earlier format lacks some
     nodes, edges = np.flatnonzero(arrays["substation"] >= 0), np.flatnonzero(arrays["in_service"])
     row_of = np.full(len(atlas.node_id) + 1, -1)
     row_of[nodes] = np.arange(len(nodes))

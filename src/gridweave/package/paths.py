@@ -1,6 +1,6 @@
 """Where things are in a package, and the version of that format."""
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 UNRELEASED = "0.0.0"  # the version of a package that was only built
 MAX_MEMBERS = 1000
 NAME_PATTERN = r"^[a-z0-9][a-z0-9_-]{0,63}$"

@@ -16,7 +16,6 @@ from gridweave.support.decoding import decode, read_toml
 from gridweave.support.files import Source, scratch_folder, write_json
 from gridweave.support.settings import parse
 
-DEFAULT = "us"
 #: The publication's design. Packages of format 1 and tables of no stated standard are read by it.
 PUBLISHED = "paper"
 RULES_FILE = "standard.toml"
@@ -44,7 +43,7 @@ def folder_of(name: str) -> Path:
     if not (folder / RULES_FILE).is_file():
         raise InputError(
             f"There is no standard {name!r}. Use {', '.join(built_in_names())}, or a folder with "
-            f"a {RULES_FILE}; `gridweave standard {DEFAULT} --out FOLDER` makes one."
+            f"a {RULES_FILE}; `gridweave standard us --out FOLDER` makes one."
         )
     return folder
 
@@ -54,33 +53,11 @@ def read_standard(name: str) -> Standard:
     return _built_in(name) if name in built_in_names() else _read_folder(folder_of(name))
 
 
-def choose_standard(name: str | None, changes: dict[str, dict[str, Any]], origin: str) -> Standard:
-    """The standard with a recipe's changes. Unnamed, it is the default, if that has the keys."""
-    standard = read_standard(name or DEFAULT)
-    published = read_standard(PUBLISHED).model_dump(include=set(changes))
-    ours = standard.model_dump(include=set(changes))
-    published_only = [
-        f"{table}.{key}"
-        for table, keys in changes.items()
-        for key in keys
-        if key in published[table] and key not in ours[table]
-    ]
-    if published_only and name:
-        raise InputError(
-            f"{origin}: the standard {standard.name} has no key {published_only[0]}. "
-            f"Remove the key, or use the standard {PUBLISHED}."
-        )
-    adjusted = (read_standard(PUBLISHED) if published_only else standard).adjusted(changes, origin)
-    if fault := next(faults(adjusted), None):
-        raise InputError(f"{origin}: these keys do not fit {fault.table}.csv: {fault.problem}")
-    return adjusted
-
-
 def copy_standard(name: Source, out: Source) -> list[Path]:
     """Copy a standard's files, to edit them and build with `standard=out`.
 
     Args:
-        name: `us`, `paper`, or a standard's folder.
+        name: `us`, `eu`, `paper`, or a standard's folder.
         out: A new or empty folder.
 
     Returns:

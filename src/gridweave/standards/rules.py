@@ -9,6 +9,8 @@ from gridweave.support.settings import Settings
 Share = Annotated[float, Field(gt=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 
+HOUSE_LOAD_W, FLAT_LOAD_W = 1300.0, 700.0
+
 
 class System(Settings):
     """The voltage, and how the parts are wired."""
@@ -17,6 +19,8 @@ class System(Settings):
     """The frequency."""
     primary_kv: float = Field(gt=1, le=72)
     """The primary voltage, line to line."""
+    primary_wires: Literal[3, 4] = 4
+    """With 3 there is no neutral: every primary line has three phases, and transformers are Dyn."""
     power_factor: float = Field(ge=0.5, le=1)
     """Of every customer, lagging."""
     centre_tap: bool
@@ -166,6 +170,12 @@ class Habits(Settings):
     """The share of homes that are heated mainly by electricity."""
     business_cooling: float = Field(ge=0, le=1)
     """The share of shops, offices, schools and works that are cooled."""
+    house_load_w: float = Field(default=HOUSE_LOAD_W, ge=0, le=50_000)
+    """The mean load of a house for which none is given."""
+    flat_load_w: float = Field(default=FLAT_LOAD_W, ge=0, le=50_000)
+    """The same for a flat."""
+    steady_load: Positive = 1
+    """Standby, lights and screens beside those of a US home. Less makes a home's peaks sharper."""
 
 
 class Substation(Settings):

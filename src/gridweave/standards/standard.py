@@ -78,6 +78,16 @@ class Standard(Settings):
         return self.line_volts / 3**0.5
 
     @property
+    def fewest_phases(self) -> int:
+        """Of a primary line or a transformer. One phase alone needs a neutral."""
+        return 1 if self.system.primary_wires == 4 else 3
+
+    @property
+    def service_volts(self) -> float:
+        """The low voltage of a home's transformer, line to line."""
+        return self.units.secondary_v[self.units.family(self.fewest_phases)[0]]
+
+    @property
     def var_per_watt(self) -> float:
         """The reactive power that a customer draws with each watt."""
         return (1 - self.system.power_factor**2) ** 0.5 / self.system.power_factor

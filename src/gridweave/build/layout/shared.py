@@ -99,8 +99,7 @@ def _low_voltage_circuit(
     plan: Plan, standard: Standard, demand: Demand, label: np.ndarray, lonlat: np.ndarray
 ) -> Circuit:
     length_m = _rounded(geo.distances_m(lonlat, lonlat[plan.parent]))
-    service_v = standard.units.secondary_v[standard.units.family(1)[0]]
-    nominal_v = np.where(plan.parent < 0, standard.line_volts, service_v)
+    nominal_v = np.where(plan.parent < 0, standard.line_volts, standard.service_volts)
     known = plan.known | {"nominal_v": nominal_v}
     circuit = Circuit.bare(standard, demand, plan.parent, label, length_m, **known)
     plan.size(circuit)

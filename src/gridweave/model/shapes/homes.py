@@ -50,7 +50,7 @@ def home_years(dwelling: Dwelling, climate: Climate, habits: Habits, draws: Draw
     appliances = dwelling.appliance * _appliance_runs(activity, draws)
     cooling = dwelling.cooling * _cooling(climate, habits, draws) * present
     heating = dwelling.heating * _heating(climate, habits, draws)
-    return standby + routine + appliances + cooling + heating
+    return habits.steady_load * (standby + routine) + appliances + cooling + heating
 
 
 def _present(draws: Draws) -> np.ndarray:
