@@ -139,7 +139,10 @@ def test_a_farm_of_the_hosting_capacity_just_reaches_the_limit_in_opendss(tmp_pa
 
 @pytest.mark.parametrize(
     ("study", "files"),
-    [("pv", ["hosting.csv", "pv.csv", "pv.png"]), ("fault", ["fault.csv", "fault.png"])],
+    [
+        ("pv", ["hosting.csv", "pv.csv", "pv.html", "pv.png"]),
+        ("fault", ["fault.csv", "fault.html", "fault.png"]),
+    ],
 )
 def test_a_study_writes_tidy_tables_and_a_figure(study, files, town):
     assert run("study", study, town, "--out", "out", "--workers", 1).returncode == 0

@@ -1,6 +1,7 @@
 """The commands under `gridweave study`, and what they print."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -14,7 +15,7 @@ from gridweave.support.text import counted
 study = typer.Typer(help="Run a study over an ensemble.", no_args_is_help=True)
 
 Substations = Annotated[
-    list[str] | None, option("Repeatable. [default: the most urban and the most rural]")
+    list[str] | None, option("Repeatable, or `all`. [default: the most urban and the most rural]")
 ]
 MemberList = Annotated[list[int] | None, option("Repeatable. [default: all]")]
 
@@ -50,7 +51,7 @@ def pv(
             seed=seed,
             workers=workers,
         )
-    say(pv_summary(result), f"Tables and figure: {out}")
+    say(pv_summary(result), written(out, "pv"))
 
 
 @study.command()
@@ -82,7 +83,11 @@ def fault(
             sag_pu=sag_pu,
             workers=workers,
         )
-    say(fault_summary(result), f"Tables and figure: {out}")
+    say(fault_summary(result), written(out, "fault"))
+
+
+def written(out: Path, name: str) -> str:
+    return f"Tables and figure: {out}. Open {out / name}.html"
 
 
 def pv_summary(result: Any) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,13 @@ import xarray as xr
 
 from gridweave.errors import InputError
 from gridweave.model.circuit import Circuit
-from gridweave.package.ensemble import Ensemble, as_ensemble
-from gridweave.studies import common, fault_source
-from gridweave.studies.fault_figure import fault_figure
+from gridweave.package.ensemble import Ensemble
+from gridweave.studies import fault_source
+from gridweave.studies.fault_page import fault_page
 from gridweave.studies.fault_source import FaultSource
+from gridweave.studies.frame import Study, Subject, listed
 from gridweave.studies.short_circuit import FAULTS, ShortCircuits
-from gridweave.support import progress
 from gridweave.support.files import Source
-from gridweave.support.plotting import drawing
-from gridweave.support.workers import start_workers
 
 
 def fault_study(
@@ -41,8 +39,8 @@ def fault_study(
 
     Args:
         package: An ensemble, or its folder, zip or URL.
-        out: A folder for fault.csv, fault.png and, with `node`, voltages.csv.
-        substations: Their ids. Unless told, the most urban and the most rural.
+        out: A folder for fault.html, fault.png, fault.csv and, with `node`, voltages.csv.
+        substations: Their ids, or "all". Unless told, the most urban and the most rural.
         members: Their numbers. Unless told, all.
         node: Fault only this node, and give every node's voltage during the fault.
         source_mva: The three-phase fault level at the substation's bus. Unless told, that of its
@@ -65,48 +63,34 @@ def fault_study(
     given = [value for value in (source_mva, source_xr) if value is not None]
     if not all(0 < value < math.inf for value in (*given, sag_pu)):
         raise InputError("Give --source-mva, --source-xr and --sag-pu as numbers above 0.")
-    ensemble = as_ensemble(package)
-    chosen = common.choose_members(ensemble, members)
-    if node is None:
-        kinds = common.choose_substations(ensemble.member(0), substations)
-    else:
-        kinds = _feeding_substations(ensemble, chosen, str(node), substations)
+    if node is not None and listed(substations):
+        raise InputError("Give either --node or --substation: a node decides its substation.")
+    study = Study("fault", package, out, substations, members, workers)
+    if node is not None:
+        study.kinds = _feeding_substations(study, str(node))
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
     sources: list[FaultSource] = []
 
-    with start_workers(workers) as pool, progress.stage("Faults", len(chosen) * len(kinds)) as step:
+    def arguments(subject: Subject) -> tuple[Any, ...] | None:
+        faulted = None if node is None else np.flatnonzero(subject.nodes.node_id == str(node))
+        if faulted is not None and not len(faulted):
+            return None
+        sources.append(fault_source.choose_source(subject.circuit, source_mva, source_xr))
+        return subject.circuit, faulted, sources[-1], sag_pu
 
-        def jobs() -> Iterator[tuple[tuple[common.Subject, FaultSource], Any]]:
-            for subject in common.subjects(ensemble, chosen, kinds):
-                ids = subject.nodes.node_id
-                faulted = None if node is None else np.flatnonzero(ids == str(node))
-                if faulted is None or len(faulted):
-                    source = fault_source.choose_source(subject.circuit, source_mva, source_xr)
-                    solving = pool.submit(_faults, subject.circuit, faulted, source, sag_pu)
-                    yield (subject, source), solving
-
-        for (subject, source), results in pool.in_order(jobs()):
-            sources.append(source)
-            for name, rows in results.items():
-                parts[name].append(_with_node_columns(subject, rows))
-            step()
-    if not parts:
-        raise InputError(common.NOTHING_FED)
+    for subject, results in study.by_substation(_faults, arguments):
+        for name, rows in results.items():
+            parts[name].append(_with_node_columns(subject, rows))
     tables = {name: pd.concat(rows, ignore_index=True) for name, rows in parts.items()}
-    if out is not None:
-        with drawing():
-            common.write_results(out, "fault", tables, fault_figure(tables, kinds, sag_pu))
-    return _dataset(tables).assign_attrs(**fault_source.describe(sources), sag_pu=sag_pu)
+    described = fault_source.describe(sources)
+    study.write(tables, lambda: fault_page(study, tables, sag_pu, described["source"]))
+    return _dataset(tables).assign_attrs(**described, sag_pu=sag_pu)
 
 
-def _feeding_substations(
-    ensemble: Ensemble, members: list[int], node: str, wanted: Sequence[str] | None
-) -> dict[str, str]:
-    if wanted:
-        raise InputError("Give either --node or --substation: a node decides its substation.")
+def _feeding_substations(study: Study, node: str) -> dict[str, str]:
     found: list[str] = []
-    for member in members:
-        nodes = ensemble.member(member).nodes
+    for member in study.members:
+        nodes = study.ensemble.member(member).nodes
         found += nodes.substation_id[nodes.node_id == node].tolist()
     if not found:
         raise InputError(f"These members have no node {node!r}. Give a node_id of the nodes table.")
@@ -138,7 +122,7 @@ def _faults(
     return {"fault": pd.concat(currents)} | ({"voltages": pd.concat(voltages)} if voltages else {})
 
 
-def _with_node_columns(subject: common.Subject, rows: pd.DataFrame) -> pd.DataFrame:
+def _with_node_columns(subject: Subject, rows: pd.DataFrame) -> pd.DataFrame:
     named = subject.nodes[["node_id", "label"]].join(rows, how="inner")
     return subject.labelled(named.join(subject.nodes[["kind", "nominal_v"]]))
 

@@ -1,9 +1,8 @@
 """The paper's PV case study over an ensemble, and each feeder's hosting capacity."""
 
 import hashlib
-import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,12 @@ import xarray as xr
 
 from gridweave.errors import InputError
 from gridweave.model.hours import DAY
-from gridweave.package.ensemble import Ensemble, as_ensemble
-from gridweave.studies import common
+from gridweave.package.ensemble import Ensemble
+from gridweave.studies.frame import Study, Subject, numbers
 from gridweave.studies.hosting import hosting_capacity
 from gridweave.studies.pv_cases import Cases, overvoltage
-from gridweave.studies.pv_figure import pv_figure
-from gridweave.support import progress
+from gridweave.studies.pv_page import pv_page
 from gridweave.support.files import Source
-from gridweave.support.plotting import drawing
-from gridweave.support.workers import start_workers
 
 PENETRATION_PCT = 0, 30, 50, 80, 100, 150, 200
 
@@ -65,58 +61,40 @@ def pv_study(
         >>> result = gridweave.pv_study("releases/demo", penetration_pct=[50, 100])
         >>> result.hosting_kw.median("member").to_pandas()
     """
-    levels = _levels(PENETRATION_PCT if penetration_pct is None else penetration_pct)
+    levels = numbers(
+        PENETRATION_PCT if penetration_pct is None else penetration_pct, "--penetration"
+    )
     if not 0 < rooftop_share <= 1 or not 0 <= (farm_position or 0) <= 1:
         raise InputError(
             "Give --rooftop-share above 0 and up to 1, and --farm-position from 0 to 1."
         )
     if hour not in range(DAY):
         raise InputError(f"--hour is {hour}. Give 0 to 23.")
-    ensemble = as_ensemble(package)
-    kinds = common.choose_substations(ensemble.member(0), substations)
-    chosen = common.choose_members(ensemble, members)
-    positions = _farm_positions(chosen, farm_position, seed)
+    study = Study("pv", package, out, substations, members, workers)
+    positions = _farm_positions(len(study.ensemble), farm_position, seed)
     voltages, capacities = [], []
 
-    with (
-        start_workers(workers) as pool,
-        progress.stage("PV study", len(chosen) * len(kinds)) as step,
-    ):
+    def arguments(subject: Subject) -> tuple[Any, ...]:
+        roof_order = _roof_order(subject.nodes.node_id, seed)
+        position = positions[subject.member]
+        return Cases(subject.circuit, int(hour), roof_order, rooftop_share, position), levels
 
-        def jobs() -> Iterator[tuple[common.Subject, Any]]:
-            for subject in common.subjects(ensemble, chosen, kinds):
-                roof_order = _roof_order(subject.nodes.node_id, seed)
-                position = positions[subject.member]
-                cases = Cases(subject.circuit, int(hour), roof_order, rooftop_share, position)
-                yield subject, pool.submit(_solve, cases, levels)
-
-        for subject, (by_level, by_feeder) in pool.in_order(jobs()):
-            by_feeder.insert(0, "feeder", subject.nodes.feeder_id)
-            voltages.append(subject.labelled(by_level))
-            capacities.append(subject.labelled(by_feeder))
-            step()
-    if not voltages:
-        raise InputError(common.NOTHING_FED)
+    for subject, (by_level, by_feeder) in study.by_substation(_solve, arguments):
+        by_feeder.insert(0, "feeder", subject.nodes.feeder_id)
+        voltages.append(subject.labelled(by_level))
+        capacities.append(subject.labelled(by_feeder))
     pv, hosting = (pd.concat(parts, ignore_index=True) for parts in (voltages, capacities))
-    if out is not None:
-        with drawing():
-            figure = pv_figure(pv, hosting, kinds, ensemble.standard.limits.normal_pu[1])
-            common.write_results(out, "pv", {"pv": pv, "hosting": hosting}, figure)
-    result = _dataset(pv, hosting, kinds)
+    study.write({"pv": pv, "hosting": hosting}, lambda: pv_page(study, pv, hosting))
+    result = _dataset(pv, hosting, study.kinds)
     return result.assign_attrs(hour=hour, rooftop_share=rooftop_share, seed=seed)
 
 
-def _levels(penetration_pct: Sequence[float]) -> np.ndarray:
-    if not len(penetration_pct) or not all(0 <= level < math.inf for level in penetration_pct):
-        raise InputError("Give each --penetration as a percentage of 0 or more.")
-    return np.unique(np.array(list(penetration_pct), dtype=float))
-
-
-def _farm_positions(members: list[int], given: float | None, seed: int) -> dict[int, float]:
+def _farm_positions(count: int, given: float | None, seed: int) -> dict[int, float]:
+    """For all the ensemble's members, so that a member's does not depend on which are studied."""
     if given is not None:
-        return dict.fromkeys(members, given)
-    shuffled = random.Random(seed).sample(members, len(members))
-    return {member: (place + 0.5) / len(members) for place, member in enumerate(shuffled)}
+        return dict.fromkeys(range(count), given)
+    shuffled = random.Random(seed).sample(range(count), count)
+    return {member: (place + 0.5) / count for place, member in enumerate(shuffled)}
 
 
 def _roof_order(node_ids: pd.Series, seed: int) -> np.ndarray:
