@@ -1,23 +1,18 @@
 """The commands under `gridweave study`, and what they print."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import gridweave
 from gridweave.cli.options import Out, Package, Workers, option
+from gridweave.cli.study_options import MemberList, Substations, written
 from gridweave.cli.terminal import row, say
 from gridweave.support.progress import showing_progress
 from gridweave.support.text import counted
 
 study = typer.Typer(help="Run a study over an ensemble.", no_args_is_help=True)
-
-Substations = Annotated[
-    list[str] | None, option("Repeatable, or `all`. [default: the most urban and the most rural]")
-]
-MemberList = Annotated[list[int] | None, option("Repeatable. [default: all]")]
 
 
 @study.command()
@@ -84,10 +79,6 @@ def fault(
             workers=workers,
         )
     say(fault_summary(result), written(out, "fault"))
-
-
-def written(out: Path, name: str) -> str:
-    return f"Tables and figure: {out}. Open {out / name}.html"
 
 
 def pv_summary(result: Any) -> Iterator[str]:
