@@ -13,7 +13,7 @@ from validating import validate
 
 import gridweave
 from gridweave.standards.folders import read_standard
-from gridweave.validate.feeders.ranges import feeder_figures, ranges_for
+from gridweave.validate.feeders.ranges import Measured, feeder_figures, ranges_for
 
 RANGES = ranges_for(read_standard("us"))
 # The rest are counts, ratings and lengths, which the judge prints to three decimals.
@@ -56,7 +56,7 @@ def test_the_median_leaves_out_small_feeders_and_what_a_feeder_lacks():
         typical | {"median_kva": 15},
         typical | {"median_kva": 75, "customers": 199},
     ]
-    figures = feeder_figures([feeders, [typical], feeders[2:]], RANGES)
+    figures = feeder_figures([Measured(f, {}) for f in (feeders, [typical], feeders[2:])], RANGES)
     assert figures["median"] == typical | {"median_kva": 12.5}
     assert figures["inside_by_member"] == [18, 19, None]
     assert [feeder["inside"] for feeder in figures["by_feeder"]] == [17, 18, 18]

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from gridweave.cli.terminal import row
+from gridweave.package.ensemble import Ensemble
 from gridweave.package.paths import UNRELEASED
 from gridweave.standards.folders import PUBLISHED
 from gridweave.support.text import counted, figure
 
 _LISTED_CHANGES = 25
+_LISTED_RANGES = 10
 
 
 def package_summary(descriptor: dict[str, Any], with_compliance: bool = True) -> Iterator[str]:
@@ -44,23 +46,49 @@ def package_summary(descriptor: dict[str, Any], with_compliance: bool = True) ->
     yield from (f"  - {note}" for note in ours["notes"])
 
 
+def ensemble_summary(ensemble: Ensemble, with_compliance: bool = True) -> Iterator[str]:
+    descriptor, standard = ensemble.descriptor, ensemble.standard
+    ours, system = descriptor["gridweave"], standard.system
+    total = defaultdict(int, ours["summary"])
+    version = "unreleased" if descriptor["version"] == UNRELEASED else descriptor["version"]
+    yield f"{descriptor['title']} ({version})"
+    yield row("Members", f"the optimum and {ours['members'] - 1:,} more")
+    yield row("Standard", f"{standard.name}: {system.primary_kv:g} kV, {system.frequency_hz:g} Hz")
+    homes, stations = total["homes"] - total["businesses"], total["substations"]
+    businesses = f" and {total['businesses']:,} businesses" if total["businesses"] else ""
+    yield row("Homes", f"{homes:,}{businesses} on {counted(stations, 'substation')}")
+    yield row(
+        "Line",
+        f"{total['total_km']:,.1f} km: {total['feeder_km']:,.1f} feeder, "
+        f"{total['primary_km']:,.1f} primary, {total['secondary_km']:,.1f} secondary",
+    )
+    parts = (counted(total[f"{noun}s"], noun) for noun in ("transformer", "feeder", "regulator"))
+    yield row("Equipment", ", ".join(parts))
+    devices = [noun for noun in ("capacitor", "recloser", "fuse", "tie") if total[f"{noun}s"]]
+    if devices:
+        yield row("Devices", ", ".join(counted(total[f"{noun}s"], noun) for noun in devices))
+    yield row("Proven gap", f"{total['gap_pct']:.2f}% of the primary and feeder length")
+    limits = standard.limits.model_dump()
+    if with_compliance and "range_a_pct" in total:
+        yield _compliance(limits, total["range_a_pct"], "OpenDSS")
+    elif with_compliance:
+        judge = "design flow; `gridweave validate` runs OpenDSS"
+        yield _compliance(limits, total["design_range_a_pct"], judge)
+    yield from (f"  - {note}" for note in ours["notes"])
+
+
 def validation_summary(metrics: dict[str, Any]) -> Iterator[str]:
     ansi, gates, ensemble = metrics["ansi"], metrics["gates"], metrics["ensemble"]
     yield f"Gates {'passed' if gates['passed'] else 'FAILED'}"
-    yield row(
-        "Range A",
-        f"{ansi['range_a_pct']:.2f}% of homes in the worst member (OpenDSS); "
-        f"{figure(ansi['min_pu'])} to {figure(ansi['max_pu'])} pu",
-    )
-    thermal, feeders = metrics["thermal"], metrics["feeders"]
+    yield _compliance(metrics["standard"]["limits"], ansi["range_a_pct"], "OpenDSS")
+    yield row("Voltage", f"{figure(ansi['min_pu'])} to {figure(ansi['max_pu'])} pu at customers")
+    thermal = metrics["thermal"]
     yield row(
         "Loading",
         f"lines up to {figure(thermal['max_line_loading_pct'])}% and transformers "
         f"{figure(thermal['max_transformer_loading_pct'])}% of their rating",
     )
-    if feeders["inside"] is not None:
-        inside = f"{feeders['inside']} of {feeders['bands']}"
-        yield row("Feeders", f"the median is inside {inside} ranges of actual feeders")
+    yield from _beside_actual(metrics["feeders"])
     held = sum(check["passed"] for check in gates["regression"])
     regression = f"{held} of {counted(len(gates['regression']), 'figure')} match the baseline"
     skipped = f"; {len(gates['skipped'])} need references not given" if gates["skipped"] else ""
@@ -85,6 +113,26 @@ def diff_summary(changes: dict[str, dict[str, tuple[Any, Any]]], everything: boo
         yield from (f"  {key}: {_brief(old)} -> {_brief(new)}" for key, (old, new) in listed)
         if len(listed) < len(items):
             yield f"  and {len(items) - len(listed)} more; --all lists them"
+
+
+def _compliance(limits: dict[str, Any], share_pct: float, judge: str) -> str:
+    low, high = limits["normal_pu"]
+    within = f"within {figure(low)} to {figure(high)} pu"
+    return row(limits["name"], f"{share_pct:.2f}% of homes {within} in the worst member ({judge})")
+
+
+def _beside_actual(feeders: dict[str, Any]) -> Iterator[str]:
+    """Each median against its range. Of a long set, only those outside."""
+    if feeders["inside"] is None:
+        return
+    inside = f"{feeders['inside']} of {feeders['bands']}"
+    yield row("Feeders", f"the median is inside {inside} ranges of {feeders['compared_with']}")
+    for name, band in feeders["ranges"].items():
+        if not band["inside"] or feeders["bands"] <= _LISTED_RANGES:
+            place = {True: "inside", False: "outside", None: "against"}[band["inside"]]
+            accepted = f"{figure(band['accept_from'])} to {figure(band['accept_to'])}"
+            median = figure(feeders["median"][name])
+            yield row("", f"{band['label']}: {median}, {place} {accepted}")
 
 
 def _brief(value: Any) -> str:

@@ -12,7 +12,8 @@ from gridweave.support import progress
 from gridweave.support.workers import Workers
 from gridweave.validate import distributions
 from gridweave.validate.comparison import Comparison
-from gridweave.validate.feeders.ranges import Feeder, feeder_figures, ranges_for
+from gridweave.validate.feeders.layout import median_transformer
+from gridweave.validate.feeders.ranges import Feeder, Measured, feeder_figures, ranges_for
 from gridweave.validate.motifs import MOTIFS
 from gridweave.validate.operation import (
     Extremes,
@@ -36,7 +37,7 @@ class Member:
     figures: dict[str, Any]
     shares: dict[str, list[float]]
     stations: list[dict[str, Any]]
-    feeders: list[Feeder]
+    feeders: Measured
     loading: Loading
 
 
@@ -139,7 +140,8 @@ class Survey:
             "operation": combine(by_station),
         }
         shares = _shares(shape, everyone)
-        return Member(figures, shares, by_station, feeders, loading_of(network, extremes))
+        measured = Measured(feeders, median_transformer(shape.circuit))
+        return Member(figures, shares, by_station, measured, loading_of(network, extremes))
 
     def _distribution(self, name: str) -> dict[str, np.ndarray]:
         table = np.array([member.shares[name] for member in self.members])

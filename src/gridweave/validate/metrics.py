@@ -28,7 +28,10 @@ class StandardUsed(Record):
 
 
 class Voltages(Record):
-    """Customers' voltages in the worst member. Range A is the standard's normal range."""
+    """Customers' voltages in the worst member, by the limits of whichever standard it has.
+
+    `range_a_pct` is the share within `limits.normal_pu`, and `range_b_pct` within `wider_pu`.
+    """
 
     range_a_pct: float
     range_b_pct: float
@@ -62,6 +65,7 @@ class Feeders(Record):
 
     compared_with: str
     credit: str
+    accepted_as: str
     smallest_judged: int
     judged: int
     inside: int | None

@@ -2,15 +2,24 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridweave.standards.standard import Standard
 from gridweave.support.decoding import read_toml
 from gridweave.support.settings import Settings, parse
+from gridweave.validate.feeders.layout import PER_TRANSFORMER
 
 Feeder = dict[str, Any]
+_IDS = "feeder_id", "substation_id"
+
+
+class Measured(NamedTuple):
+    """The statistics of one member."""
+
+    feeders: list[Feeder]
+    median_transformer: dict[str, float]
 
 
 class Band(Settings):
@@ -30,7 +39,8 @@ class Ranges(Settings):
 
     title: str
     credit: str
-    frequency_hz: float
+    accepted_as: str
+    """How the accepted ranges follow from the actual feeders."""
     smallest_judged: int
     """A feeder with fewer customers is left out of the median."""
     bands: dict[str, Band]
@@ -38,53 +48,57 @@ class Ranges(Settings):
     def judged(self, feeders: list[Feeder]) -> list[Feeder]:
         return [feeder for feeder in feeders if feeder["customers"] >= self.smallest_judged]
 
-    def median(self, feeders: list[Feeder]) -> dict[str, float]:
-        """Each statistic's median over the judged feeders that have it, or NaN."""
-        medians, judged = {}, self.judged(feeders)
-        for name in self.bands:
+    def median(self, member: Measured) -> dict[str, float]:
+        """Each statistic's median over the transformers, or the judged feeders that have it."""
+        medians, judged = {}, self.judged(member.feeders)
+        for name in (name for name in member.feeders[0] if name not in _IDS):
             values = [feeder[name] for feeder in judged if np.isfinite(feeder[name])]
             medians[name] = float(np.median(values)) if values else np.nan
-        return medians
+        return medians | member.median_transformer
 
     def count_inside(self, statistics: dict[str, float]) -> int:
         return sum(band.holds(statistics[name]) for name, band in self.bands.items())
 
 
 def ranges_for(standard: Standard) -> Ranges:
-    """The set whose frequency is nearest to the standard's."""
-    return min(_every_set(), key=lambda s: abs(s.frequency_hz - standard.system.frequency_hz))
+    """The set that the standard names."""
+    return read_ranges("eu" if standard.system.frequency_hz < 55 else "us")
 
 
-def feeder_figures(members: list[list[Feeder]], ranges: Ranges) -> dict[str, Any]:
+@cache
+def read_ranges(name: str) -> Ranges:
+    file = Path(__file__).with_name(f"{name}.toml")
+    return parse(Ranges, read_toml(file), str(file))
+
+
+def feeder_figures(members: list[Measured], ranges: Ranges) -> dict[str, Any]:
     """Member 0's feeders in full. A member with no feeder to judge has no count."""
-    feeders, median = members[0], ranges.median(members[0])
-    counts = [ranges.count_inside(ranges.median(m)) if ranges.judged(m) else None for m in members]
+    feeders, median = members[0].feeders, ranges.median(members[0])
+    counts = [
+        ranges.count_inside(ranges.median(member)) if ranges.judged(member.feeders) else None
+        for member in members
+    ]
     return {
         "compared_with": ranges.title,
         "credit": ranges.credit,
+        "accepted_as": ranges.accepted_as,
         "smallest_judged": ranges.smallest_judged,
         "judged": len(ranges.judged(feeders)),
         "inside": counts[0],
         "bands": len(ranges.bands),
         "inside_by_member": counts,
         "median": median,
-        "ranges": {
-            name: {
-                "label": band.label,
-                **dict(
-                    zip(("actual_min", "actual_median", "actual_max"), band.actual, strict=True)
-                ),
-                "accept_from": band.accepted[0],
-                "accept_to": band.accepted[1],
-                "inside": band.holds(median[name]) if np.isfinite(median[name]) else None,
-            }
-            for name, band in ranges.bands.items()
-        },
+        "ranges": {name: _placed(name, band, median[name]) for name, band in ranges.bands.items()},
         "by_feeder": [feeder | {"inside": ranges.count_inside(feeder)} for feeder in feeders],
     }
 
 
-@cache
-def _every_set() -> list[Ranges]:
-    files = sorted(Path(__file__).parent.glob("*.toml"))
-    return [parse(Ranges, read_toml(file), str(file)) for file in files]
+def _placed(name: str, band: Band, median: float) -> dict[str, Any]:
+    return {
+        "label": band.label,
+        "per": "transformer" if name in PER_TRANSFORMER else "feeder",
+        **dict(zip(("actual_min", "actual_median", "actual_max"), band.actual, strict=True)),
+        "accept_from": band.accepted[0],
+        "accept_to": band.accepted[1],
+        "inside": band.holds(median) if np.isfinite(median) else None,
+    }

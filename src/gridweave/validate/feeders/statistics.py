@@ -5,6 +5,7 @@ import numpy as np
 from gridweave.flow.sweep import ROTATION
 from gridweave.model import codes
 from gridweave.model.circuit import Circuit
+from gridweave.validate.feeders.layout import feeder_layouts
 from gridweave.validate.feeders.snapshot import Snapshot, snapshot
 from gridweave.validate.feeders.thevenin import seen_from_nodes
 
@@ -21,8 +22,8 @@ def measure_feeders(circuit: Circuit) -> dict[int, Statistics]:
     """By the row of its head, each feeder that has customers. NaN is what a feeder lacks."""
     watts = circuit.demand.at_peak()
     parts = _Parts(circuit, watts, snapshot(circuit, watts))
-    heads = np.unique(circuit.feeder[circuit.is_customer]).tolist()
-    return {head: parts.feeder(head) for head in heads}
+    layouts = feeder_layouts(circuit).to_dict("index")
+    return {head: parts.feeder(head) | layout for head, layout in layouts.items()}
 
 
 class _Parts:
@@ -36,7 +37,6 @@ class _Parts:
         self.served_kw = circuit.served(watts) / 1e3
         self.customers = circuit.served(np.ones(len(watts)))
         self.hop = tree.sum_above(np.ones(len(circuit), int))
-        self.reach_m = tree.sum_above(circuit.length_m)
         self.customers_above = tree.sum_above(circuit.is_customer.astype(int)) - 1
         self.own_ohm, self.mutual_ohm = circuit.phase_ohm()
         self.own_pu, self.positive_pu = _seen_impedances(circuit, solved)
@@ -88,9 +88,7 @@ class _Parts:
         positive, zero = own - mutual, own + 2 * mutual
         metres = circuit.length_m[lines].sum()
         return {
-            "primary_km": metres / 1e3,
             "three_phase_km_pct": 100 * circuit.length_m[trunk].sum() / metres,
-            "reach_km": self.reach_m[lines].max() / 1e3,
             "head_amps": _median(circuit.rated_amperes[first]),
             "trunk_r1_over_x1": _ratio(positive.real, positive.imag),
             "trunk_z0_over_z1": _ratio(abs(zero), abs(positive)),
@@ -103,12 +101,17 @@ class _Parts:
         return amperes / 1e3
 
     def _own_pv_rise_pct(self) -> np.ndarray:
-        """From the resistance that an inverter sees: in one loop, or between two phases."""
+        """From the resistance that an inverter sees: in a loop, in a phase, or between two."""
         circuit = self.circuit
         in_one_phase, between_two = self.own_pu.real, 2 / 3 * self.positive_pu.real
         unit = circuit.transformer
         winding = circuit.standard.units.z_pu[circuit.unit[unit]].real / (1e3 * circuit.kva[unit])
-        pu_per_watt = np.where(circuit.is_loop, in_one_phase + winding, between_two + 2 * winding)
+        pu_per_watt = np.select(
+            [circuit.is_loop, codes.PHASE_COUNT[circuit.line_phases] == 1],
+            # One phase of a three-phase unit has a third of its rating.
+            [in_one_phase + winding, in_one_phase + 3 * winding],
+            between_two + 2 * winding,
+        )
         return 100 * 1e3 * _APPLIANCE_KW * pu_per_watt / self.pu**2
 
     def _lost_w(self, watts: np.ndarray, solved: Snapshot) -> np.ndarray:

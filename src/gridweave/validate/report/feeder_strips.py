@@ -40,7 +40,10 @@ def _strip(name: str, feeders: Feeders) -> Strip:
     accepted = [band["accept_from"], band["accept_to"]]
     actual = [band["actual_min"], band["actual_median"], band["actual_max"]]
     measured = [feeder for feeder in feeders.by_feeder if feeder[name] is not None]
-    shown = [*accepted, *actual, *(feeder[name] for feeder in measured)]
+    # One actual giant would squeeze all else into a corner, so its line runs off the strip.
+    far = accepted[1] + (accepted[1] - accepted[0])
+    shown = [*accepted, *(min(value, far) for value in actual), *(f[name] for f in measured)]
+    shown += [] if median is None else [median]
     low, span = min(shown), max(shown) - min(shown)
 
     def place(value: float) -> float:
