@@ -23,6 +23,7 @@ from towns import ROOT, dss_day
 
 import gridweave
 import gridweave.cli
+from gridweave.package import record
 
 RECORD = ROOT / "tests/fixtures/released-5ccb3fd.json"
 FIXTURE = ROOT / "tests/fixtures/format-1"
@@ -67,7 +68,8 @@ def read_json(path):
 
 
 def files(folder):
-    return sorted(p.relative_to(folder).as_posix() for p in Path(folder).rglob("*") if p.is_file())
+    found = (p for p in Path(folder).rglob("*") if p.is_file() and p.name != record.RECORD)
+    return sorted(p.relative_to(folder).as_posix() for p in found)
 
 
 def hashes(folder):

@@ -11,18 +11,17 @@ from gridweave.build.ensemble.assemble import Assembly
 from gridweave.build.ensemble.members import build_members
 from gridweave.build.layout.shared import lay_out
 from gridweave.build.runner import Runner
-from gridweave.errors import GateError, InputError, PackageError, first_few
+from gridweave.errors import GateError, InputError, first_few
 from gridweave.inputs.recipe import RecipeSource, portable, read_recipe
 from gridweave.inputs.region import Region, read_region
 from gridweave.inputs.settings import Recipe
 from gridweave.package.card import write_card
-from gridweave.package.descriptor import describe, read_descriptor, write_descriptor
+from gridweave.package.descriptor import describe, write_descriptor
 from gridweave.package.ensemble import Ensemble, load
-from gridweave.package.output import refuse_inside_release
-from gridweave.package.paths import DESCRIPTOR
+from gridweave.package.rebuild import check_replaceable, replace_package
 from gridweave.package.write import write_data
 from gridweave.support import progress
-from gridweave.support.files import Source, files_below
+from gridweave.support.files import Source
 from gridweave.support.text import counted
 from gridweave.support.workers import Workers, start_workers
 
@@ -97,18 +96,14 @@ def build_package(
         method=method,
         solver=solver,
     )
-    _check_replaceable(target)
+    check_replaceable(target)
     region = read_inputs(settings)
     with (
         work_folder(target.parent / f".{target.name}.work") as work,
         start_workers(workers, scheduler) as pool,
     ):
         draft = build_draft(region, work, pool)
-        _check_replaceable(target)
-        if target.exists():
-            shutil.rmtree(work / "replaced", ignore_errors=True)
-            target.rename(work / "replaced")
-        draft.rename(target)
+        replace_package(draft, target)
     return load(target)
 
 
@@ -173,20 +168,3 @@ def _notes(assembly: Assembly, distinct: int, members: int) -> list[str]:
             f"Of {members} members only {distinct} differ: the roads leave few other networks."
         )
     return notes
-
-
-def _check_replaceable(target: Path) -> None:
-    """Only an empty folder, or an unreleased package with nothing else in it, may be replaced."""
-    refuse_inside_release(target)
-    if not target.exists() or (target.is_dir() and not any(target.iterdir())):
-        return
-    try:
-        descriptor = read_descriptor(target / DESCRIPTOR)
-    except PackageError:
-        raise InputError(f"{target} exists and is not a package. Choose another --out.") from None
-    ours = {DESCRIPTOR, *(resource["path"] for resource in descriptor["resources"])}
-    if others := {file.relative_to(target).as_posix() for file in files_below(target)} - ours:
-        raise InputError(
-            f"{target} also holds {first_few(sorted(others))}, which a build would remove. "
-            "Move them, or choose another --out."
-        )

@@ -38,7 +38,7 @@ def export_network(
     Args:
         package: An ensemble, or what `load` takes.
         format: `parquet`, `gpkg`, `geojson`, `shapefile`, `opendss` or `pandapower`.
-        out: The folder to write into.
+        out: The folder to write into. An earlier export of another member is removed from it.
         member: From 0, the optimum.
         substation: The id of one substation, to leave out the others.
         at: The load that the export holds: `mean`, `peak` or `light` for each substation's own
@@ -61,6 +61,7 @@ def export_network(
                 f"Substation {substation!r} feeds no homes in member {member}. Choose another."
             )
     moment(network._circuit.demand, at)  # refuses a bad `at` before any folder is made
-    with output_folder(Path(out)) as draft:
+    subject = f"member {member} of {ensemble.descriptor['gridweave']['data_hash']}"
+    with output_folder(Path(out), "export", subject) as draft:
         _WRITERS[format](network, draft, at, credits_text(ensemble.descriptor, member))
         return [Path(out) / file.relative_to(draft) for file in files_below(draft)]

@@ -11,6 +11,7 @@ from gridweave import __version__
 from gridweave.errors import PackageError
 from gridweave.package import paths
 from gridweave.support.files import files_below, sha256, write_json
+from gridweave.support.guard import SEAL, seal_of
 
 VERSION_PATTERN = r"^(0|[1-9][0-9]{0,8})\.(0|[1-9][0-9]{0,8})\.(0|[1-9][0-9]{0,8})$"
 _MAX_BYTES = 16 << 20
@@ -81,10 +82,31 @@ def write_descriptor(folder: Path, descriptor: Descriptor) -> None:
         dialect = {"encoding": "utf-8", "dialect": {"csv": {"delimiter": ","}}}
         resources.append(resource | size | table | (dialect if file.suffix == ".csv" else {}))
     descriptor["resources"] = resources
-    descriptor["gridweave"]["data_hash"] = _digest(
-        [str(r["hash"]) for r in resources if r["path"] in paths.DATA_FILES]
-    )
+    descriptor["gridweave"]["data_hash"] = data_hash_of(descriptor)
+    descriptor["gridweave"][SEAL] = seal_of(descriptor)
     write_json(folder / paths.DESCRIPTOR, descriptor)
+
+
+def data_hash_of(descriptor: Descriptor) -> str:
+    """One hash for the data files, from those that the descriptor lists."""
+    listed = {resource["path"]: resource["hash"] for resource in descriptor["resources"]}
+    hashes = "\n".join(listed[path] for path in sorted(listed) if path in paths.DATA_FILES)
+    return "sha256:" + hashlib.sha256(hashes.encode()).hexdigest()
+
+
+def is_as_written(descriptor: Descriptor) -> bool:
+    """Whether nobody has edited the descriptor of a built package."""
+    ours = descriptor["gridweave"]
+    if SEAL in ours:
+        return ours[SEAL] == seal_of(descriptor)
+    # Earlier versions stored no seal, but all at their top level follows from the recipe.
+    try:
+        expected = describe(ours["recipe"], descriptor["sources"], [], {})
+    except (KeyError, TypeError):
+        return False
+    if licence := ours["recipe"].get("licence"):
+        expected["licenses"] = [{"name": licence}]
+    return descriptor == expected | {"gridweave": ours, "resources": descriptor["resources"]}
 
 
 def content_of(descriptor: Descriptor) -> list[Any]:
@@ -157,7 +179,3 @@ def _check_relative(name: str, origin: object) -> None:
         raise PackageError(
             f"{origin} names {name!r}, which is outside the package. Do not trust this package."
         )
-
-
-def _digest(parts: list[str]) -> str:
-    return "sha256:" + hashlib.sha256("\n".join(parts).encode()).hexdigest()

@@ -9,7 +9,7 @@ import shapely
 
 from gridweave.errors import InputError
 from gridweave.package.ensemble import Ensemble
-from gridweave.package.output import output_folder
+from gridweave.package.output import check_output, output_folder
 from gridweave.support import progress
 from gridweave.support.files import Source, write_json, write_text
 from gridweave.support.workers import Workers, start_workers
@@ -73,7 +73,8 @@ def validate_target(
         raise InputError(f"Give --grid from 1 to {_MAX_GRID}, and --grid-shift from 0 to below 1.")
     limits = read_gates(gates)
     expected = {} if baseline is None else read_baseline(baseline, limits)
-    with output_folder(Path(out)) as draft, start_workers(workers) as pool:
+    check_report_folder(Path(out))
+    with output_folder(Path(out), "validate") as draft, start_workers(workers) as pool:
         with progress.stage("Reading networks"):
             opened = open_target(target, crs)
             atlas = opened.first._atlas
@@ -92,6 +93,11 @@ def validate_target(
             grid_shift=grid_shift,
             hours=hours,
         )
+
+
+def check_report_folder(out: Path) -> None:
+    """Raise InputError if a report may not be written there."""
+    check_output(out, "validate", ["index.html", "metrics.json"])
 
 
 def read_references(references: References, sources: np.ndarray, crs: str | None) -> list[Section]:
