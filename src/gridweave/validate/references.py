@@ -17,7 +17,8 @@ from gridweave.inputs.formats import columns, gis
 from gridweave.inputs.formats.cells import as_id
 from gridweave.support import geo
 from gridweave.support.text import counted
-from gridweave.validate.dss_reference import read_feeder
+from gridweave.validate.dss.masters import find_master
+from gridweave.validate.dss.reference import read_feeder
 from gridweave.validate.section import Section
 
 END_COLUMNS = (
@@ -33,8 +34,8 @@ _ON_LINE_M = 2.0
 def read_reference(path: Path, root: str | None, sources: np.ndarray, crs: str | None) -> Section:
     """`root` is an id or `longitude,latitude`; without it, the node nearest to `sources`."""
     name, root = path.stem.removesuffix("_edges"), None if root == "auto" else root
-    if path.suffix.lower() == ".dss":
-        return read_feeder(path, name, root, crs)
+    if master := find_master(path):
+        return read_feeder(master, name, root, crs)
     frame = gis.read_layer(path, "Line", "edge")
     shapes = gis.shapes_in_degrees(frame, crs, path)
     if not len(gis.parts_of_type(shapes, 1)[0]):

@@ -17,7 +17,7 @@ class Section:
     name: str
     ids: np.ndarray
     ends: np.ndarray
-    length_m: np.ndarray
+    length_m: np.ndarray  # NaN where a model gives no way to know it
     root: int
     notes: list[str] = field(default_factory=list)
     # All three are None where no coordinate system is known.
@@ -38,7 +38,8 @@ class Section:
         reach = self.routes[0]
         hops = dijkstra(self.graph, indices=self.root, unweighted=True)
         fed = np.isfinite(reach)
-        found = {"degree": self.graph.sum(axis=1), "hop": hops[fed], "reach": reach[fed]}
+        found = {"degree": self.graph.sum(axis=1), "hop": hops[fed]}
+        found |= {} if np.isnan(self.length_m).any() else {"reach": reach[fed]}
         return found | ({} if self.flow is None else {"flow": self.flow})
 
     def flaws(self) -> list[str]:
@@ -66,6 +67,6 @@ def shortest_routes(
     """Each node's distance from the nearest root, and its parent on the way there or -1."""
     order = np.argsort(length_m, kind="stable")
     pairs, first = np.unique(np.sort(ends[order], axis=1), axis=0, return_index=True)
-    graph = coo_array((np.maximum(length_m[order[first]], 1e-9), pairs.T), shape=(size, size))
+    graph = coo_array((np.fmax(length_m[order[first]], 1e-9), pairs.T), shape=(size, size))
     reach, parent, _ = dijkstra(graph.tocsr(), False, roots, True, min_only=True)
     return reach, parent.astype(int).clip(-1)
