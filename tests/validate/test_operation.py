@@ -10,7 +10,7 @@ from towns import Town, dss_day, grid_town, open_dss
 from validating import validate
 
 import gridweave
-from gridweave.flow import sweep
+from gridweave.flow.wiring import Wiring
 from gridweave.model.network import stations
 from gridweave.validate.operation import operate
 
@@ -85,13 +85,13 @@ def test_our_power_flow_agrees_with_opendss_at_the_design_hours(name, request):
 
 
 def test_an_error_in_our_power_flow_shows_as_disagreement(us_town, monkeypatch):
-    add_transformers = sweep._Buses._add_transformers
+    add_transformers = Wiring._add_transformers
 
-    def with_no_impedance(self, low_side):
-        add_transformers(self, low_side)
-        self.own[low_side] = 0
+    def with_no_impedance(self):
+        add_transformers(self)
+        self.wires.series[self.unit[self._circuit.is_transformer]] = 0
 
-    monkeypatch.setattr(sweep._Buses, "_add_transformers", with_no_impedance)
+    monkeypatch.setattr(Wiring, "_add_transformers", with_no_impedance)
     assert validate(us_town).agreement.same_controls_pu > 0.01
 
 

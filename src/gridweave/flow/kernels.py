@@ -1,106 +1,365 @@
-"""The compiled loops. Rows are ordered so that each parent comes before its children."""
+"""The compiled power flow: sweeps, and the controls that act between them.
+
+These share a file because Numba's cache does not notice a change in a function of another file.
+Everything is per unit of a wire's own nominal voltage, and of 1 VA.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-_TOLERANCE_PU = 1e-6
+_compiled = njit(cache=True, error_model="numpy", fastmath={"contract", "nsz", "arcp"})
+
 _MAX_SWEEPS = 60
+_MAX_CONTROL_ROUNDS = 200
+# Sweeps end when no voltage moves further. The second is that of the OpenDSS export.
+_AFRESH_TOLERANCE_PU, _RUNNING_TOLERANCE_PU = 1e-6, 1e-5
 # Below this a load's current stops growing, so a collapsing circuit still gives finite numbers.
 _COLLAPSE_PU = 0.5
-PER_PHASE, GANGED = 1, 2
+# OpenDSS's tap changers go this share of the way in one move, and at most so many steps.
+_SHARE_PER_MOVE, _MOST_STEPS_PER_MOVE = 0.7, 16
+_NEVER = 1 << 30
+LOW, HIGH, CURRENT = range(3)
 
 
-@njit(cache=True)
-def settle(
-    parent: np.ndarray,
-    phases: np.ndarray,
-    own: np.ndarray,
-    mutual: np.ndarray,
-    shunt: np.ndarray,
-    control: np.ndarray,
-    setpoint: np.ndarray,
-    tap_range: float,
-    source: np.ndarray,
-    power: np.ndarray,
-    volts: np.ndarray,
-    amps: np.ndarray,
-    ratio: np.ndarray,
-) -> bool:
-    """Sweep backward and forward until `volts` rest. Returns whether they did, uncollapsed.
+class Wires(NamedTuple):
+    """An entry for each phase of each bus, with parents first. The first three are the source.
 
-    Each bus is fed over an impedance and then an ideal ratio. Where `control` is set, the ratio
-    moves to hold the setpoint. `amps` ends as the current into each bus's impedance.
+    They come in stages. A stage has ideal windings, and then the lines that lead on from them.
+    """
+
+    stages: np.ndarray  # stage by (first winding, first line, end)
+    parent: np.ndarray
+    other: np.ndarray  # the second end of a delta winding
+    ratio: np.ndarray  # a winding's voltage is this times its parent's,
+    other_ratio: np.ndarray  # less this times the other's
+    series: np.ndarray  # a line's impedance, less what it shares with the other phases
+    shunt: np.ndarray
+    coupled: np.ndarray  # for each line of several phases: its first wire, and the one after it
+    mutual: np.ndarray  # by the same
+
+
+class Taps(NamedTuple):
+    """An entry for each tap changer, from the source outward. It watches its first wire."""
+
+    wires: np.ndarray  # the first, and the one after the last
+    before: np.ndarray  # the tap changer upstream, or -1
+    turn: np.ndarray  # of the controls that want to act, those with the lowest do
+    setpoint: np.ndarray
+    step: float
+    most_steps: int  # to either side
+    half_band: float
+    stepped: bool
+
+
+class Banks(NamedTuple):
+    """An entry for each capacitor bank. It watches the reactive power into its feeder."""
+
+    wires: np.ndarray  # the first, and the one after the last
+    head: np.ndarray  # the same for its feeder's first line
+    before: np.ndarray  # the bank that closes before it, or -1
+    closing_turn: np.ndarray
+    opening_turn: np.ndarray
+    close_above: np.ndarray
+    open_below: np.ndarray
+    admittance: np.ndarray  # on each wire
+    closed: np.ndarray
+
+
+class State(NamedTuple):
+    """By wire."""
+
+    power: np.ndarray
+    volts: np.ndarray
+    amps: np.ndarray
+    induced: np.ndarray  # the drop that a line's phases share
+
+
+class Loads(NamedTuple):
+    """In a case, each entry draws `scale[slot[case], entry] * levels[case, column[entry]]`."""
+
+    wire: np.ndarray
+    column: np.ndarray
+    scale: np.ndarray
+    slot: np.ndarray
+    levels: np.ndarray
+
+
+class Record(NamedTuple):
+    """What the cases leave behind. With one page, they all share it."""
+
+    squares: np.ndarray  # page by (LOW, HIGH, CURRENT) by wire: the extreme, squared
+    case: np.ndarray  # the same: the case in which it came first
+    converged: np.ndarray  # by case, as are the rest
+    supplied: np.ndarray
+    ratios: np.ndarray  # and by tap changer
+    closed: np.ndarray  # and by bank
+
+
+@_compiled
+def solve_cases(
+    wires: Wires,
+    taps: Taps,
+    banks: Banks,
+    state: State,
+    loads: Loads,
+    afresh: bool,
+    record: Record,
+    first_case: int,
+) -> None:
+    """Solve each case of `loads`: `afresh`, or with the controls where the last one left them."""
+    for number in range(len(loads.slot)):
+        _draw(loads, number, state.power)
+        if afresh:
+            converged = _settle_afresh(wires, taps, banks, state)
+        else:
+            converged = _settle_in_turn(wires, taps, banks, state)
+        case = first_case + number
+        page = min(case, len(record.squares) - 1)
+        _keep_extremes(state, record.squares[page], record.case[page], case)
+        record.converged[case] = converged
+        record.supplied[case] = _power(wires, state, wires.stages[0, 1], wires.stages[0, 1] + 3)
+        for tap in range(len(taps.turn)):
+            record.ratios[case, tap] = wires.ratio[taps.wires[tap, 0]]
+        for bank in range(len(banks.closed)):
+            record.closed[case, bank] = banks.closed[bank]
+        if not converged:
+            _unload(wires, taps, state)
+
+
+@_compiled
+def _draw(loads: Loads, case: int, power: np.ndarray) -> None:
+    scale, levels = loads.scale[loads.slot[case]], loads.levels[case]
+    wire, column = loads.wire, loads.column
+    power[:] = 0
+    for entry in range(len(wire)):
+        power[wire[entry]] += _times(scale[entry], levels[column[entry]])
+
+
+@_compiled
+def _keep_extremes(state: State, squares: np.ndarray, cases: np.ndarray, case: int) -> None:
+    for which in LOW, HIGH, CURRENT:
+        values = state.amps if which == CURRENT else state.volts
+        extreme, when, sign = squares[which], cases[which], -1.0 if which == LOW else 1.0
+        for wire in range(len(values)):
+            squared = _squared(values[wire])
+            if sign * squared > sign * extreme[wire]:
+                extreme[wire], when[wire] = squared, case
+
+
+@_compiled
+def _settle_afresh(wires: Wires, taps: Taps, banks: Banks, state: State) -> bool:
+    """Taps go to the middle of their band, and banks close in turn from all open."""
+    for tap in range(len(taps.turn)):
+        _set_ratio(wires, taps, tap, 1.0)
+    for bank in range(len(banks.closed)):
+        _switch(wires, banks, bank, False)
+    _unload(wires, taps, state)
+    while True:
+        converged = _sweep(wires, taps, state, len(taps.turn), _AFRESH_TOLERANCE_PU)
+        if taps.stepped and len(taps.turn):
+            _round_to_steps(wires, taps)
+            converged = _sweep(wires, taps, state, np.int64(0), _AFRESH_TOLERANCE_PU)
+        if not _close_next_banks(wires, banks, state):
+            return converged
+
+
+@_compiled
+def _round_to_steps(wires: Wires, taps: Taps) -> None:
+    """Each tap changer also makes up for what the one before it rounded away."""
+    error = np.ones(len(taps.turn) + 1)
+    for tap in range(len(taps.turn)):
+        wanted = wires.ratio[taps.wires[tap, 0]] / error[taps.before[tap]]
+        ratio = _within_range(taps, 1 + taps.step * np.rint((wanted - 1) / taps.step))
+        _set_ratio(wires, taps, tap, ratio)
+        error[tap] = ratio / wanted
+
+
+@_compiled
+def _close_next_banks(wires: Wires, banks: Banks, state: State) -> bool:
+    """In each feeder, the next open bank, if it wants to. Returns whether any did."""
+    closed_any = False
+    for bank in range(len(banks.closed) - 1, -1, -1):
+        is_next = banks.before[bank] < 0 or banks.closed[banks.before[bank]]
+        if is_next and not banks.closed[bank] and _bank_turn(wires, banks, state, bank) < _NEVER:
+            _switch(wires, banks, bank, True)
+            closed_any = True
+    return closed_any
+
+
+@_compiled
+def _settle_in_turn(wires: Wires, taps: Taps, banks: Banks, state: State) -> bool:
+    """As OpenDSS's static controls do: solve, let those with the shortest delay act, and repeat."""
+    moves = np.empty(len(taps.turn), np.int64)
+    turns = np.empty(len(banks.closed), np.int64)
+    for done in range(1, _MAX_CONTROL_ROUNDS + 1):
+        if not _sweep(wires, taps, state, np.int64(0), _RUNNING_TOLERANCE_PU):
+            return False
+        first = _NEVER
+        for tap in range(len(moves)):
+            moves[tap] = _steps_wanted(wires, taps, state, tap)
+            first = min(first, taps.turn[tap] if moves[tap] else _NEVER)
+        for bank in range(len(turns)):
+            turns[bank] = _bank_turn(wires, banks, state, bank)
+            first = min(first, turns[bank])
+        if first == _NEVER or done == _MAX_CONTROL_ROUNDS:
+            break
+        for tap in range(len(moves)):
+            if taps.turn[tap] == first:
+                position = _position(wires, taps, tap) + moves[tap]
+                _set_ratio(wires, taps, tap, 1 + taps.step * position)
+        for bank in range(len(turns)):
+            if turns[bank] == first:
+                _switch(wires, banks, bank, not banks.closed[bank])
+    return True
+
+
+@_compiled
+def _steps_wanted(wires: Wires, taps: Taps, state: State, tap: int) -> int:
+    """The steps of a tap changer's next move: none within its band, or at the end of its range."""
+    short = taps.setpoint[tap] - abs(state.volts[taps.wires[tap, 0]])
+    needed = np.rint(abs(short) / taps.step)
+    if abs(short) <= taps.half_band or not needed:
+        return 0
+    steps = min(max(int(_SHARE_PER_MOVE * needed), 1), _MOST_STEPS_PER_MOVE)
+    position = _position(wires, taps, tap)
+    if short > 0:
+        return min(steps, taps.most_steps - position)
+    return -min(steps, taps.most_steps + position)
+
+
+@_compiled
+def _bank_turn(wires: Wires, banks: Banks, state: State, bank: int) -> int:
+    """When a bank would switch, or `_NEVER` if it is content."""
+    var = _power(wires, state, banks.head[bank, 0], banks.head[bank, 1]).imag
+    if banks.closed[bank]:
+        return banks.opening_turn[bank] if var < banks.open_below[bank] else _NEVER
+    return banks.closing_turn[bank] if var > banks.close_above[bank] else _NEVER
+
+
+@_compiled
+def _switch(wires: Wires, banks: Banks, bank: int, closed: bool) -> None:
+    if banks.closed[bank] != closed:
+        banks.closed[bank] = closed
+        for wire in range(banks.wires[bank, 0], banks.wires[bank, 1]):
+            wires.shunt[wire] += banks.admittance[bank] if closed else -banks.admittance[bank]
+
+
+@_compiled
+def _position(wires: Wires, taps: Taps, tap: int) -> int:
+    return int(np.rint((wires.ratio[taps.wires[tap, 0]] - 1) / taps.step))
+
+
+@_compiled
+def _within_range(taps: Taps, ratio: float) -> float:
+    reach = taps.step * taps.most_steps
+    return min(max(ratio, 1 - reach), 1 + reach)
+
+
+@_compiled
+def _set_ratio(wires: Wires, taps: Taps, tap: int, ratio: float) -> None:
+    for wire in range(taps.wires[tap, 0], taps.wires[tap, 1]):
+        wires.ratio[wire] = ratio
+
+
+@_compiled
+def _unload(wires: Wires, taps: Taps, state: State) -> None:
+    """The voltages with no current anywhere, as a start for the sweeps."""
+    state.amps[:] = 0
+    _forward(wires, taps, state, np.int64(0), _AFRESH_TOLERANCE_PU)
+
+
+@_compiled
+def _sweep(wires: Wires, taps: Taps, state: State, holding: int, tolerance: float) -> bool:
+    """Sweep backward and forward until the voltages rest. Returns whether they did, uncollapsed.
+
+    The first `holding` tap changers move freely meanwhile, to hold their setpoints.
     """
     for _ in range(_MAX_SWEEPS):
-        amps[:] = 0
-        lowest = 1.0
-        for bus in range(len(parent) - 1, -1, -1):
-            for phase in range(3):
-                if phases[bus] >> phase & 1:
-                    here = volts[bus, phase]
-                    squared = here.real**2 + here.imag**2
-                    lowest = min(lowest, squared)
-                    admittance = np.conj(power[bus]) * (1 / max(squared, _COLLAPSE_PU**2))
-                    drawn = (admittance + shunt[bus]) * here
-                    amps[bus, phase] = (amps[bus, phase] + drawn) * ratio[bus, phase]
-                    if bus:
-                        amps[parent[bus], phase] += amps[bus, phase]
-        change = 0.0
-        for bus in range(len(parent)):
-            coupled = mutual[bus] * (amps[bus, 0] + amps[bus, 1] + amps[bus, 2])
-            for phase in range(3):
-                if phases[bus] >> phase & 1:
-                    above = volts[parent[bus], phase] if bus else source[phase]
-                    here = above - (own[bus] - mutual[bus]) * amps[bus, phase] - coupled
-                    if control[bus] == GANGED and phase:
-                        ratio[bus, phase] = ratio[bus, 0]
-                    elif control[bus]:
-                        wanted = setpoint[bus] / max(abs(here), 1e-9)
-                        ratio[bus, phase] = min(max(wanted, 1 - tap_range), 1 + tap_range)
-                    here *= ratio[bus, phase]
-                    moved = here - volts[bus, phase]
-                    change = max(change, moved.real**2 + moved.imag**2)
-                    volts[bus, phase] = here
-        if change < _TOLERANCE_PU**2:
-            return lowest > _COLLAPSE_PU**2
+        collapsed = _load_currents(state.power, wires.shunt, state.volts, state.amps)
+        _backward(wires, state.amps)
+        if not _forward(wires, taps, state, holding, tolerance):
+            return not collapsed
     return False
 
 
-@njit(cache=True)
-def extremes(phases: np.ndarray, volts: np.ndarray, amps: np.ndarray) -> np.ndarray:
-    """Each bus's lowest and highest voltage and its highest current, over its phases."""
-    found = np.zeros((3, len(phases)))
-    found[0] = np.inf
-    for bus in range(len(phases)):
-        for phase in range(3):
-            if phases[bus] >> phase & 1:
-                squared = volts[bus, phase].real ** 2 + volts[bus, phase].imag ** 2
-                found[0, bus] = min(found[0, bus], squared)
-                found[1, bus] = max(found[1, bus], squared)
-                current = amps[bus, phase].real ** 2 + amps[bus, phase].imag ** 2
-                found[2, bus] = max(found[2, bus], current)
-    return np.sqrt(found)
+@_compiled
+def _load_currents(
+    power: np.ndarray, shunt: np.ndarray, volts: np.ndarray, amps: np.ndarray
+) -> int:
+    """What each wire draws by itself. Returns how many have collapsed."""
+    collapsed = 0
+    for wire in range(len(volts)):
+        squared = _squared(volts[wire])
+        is_sound = squared > _COLLAPSE_PU**2
+        collapsed += not is_sound
+        admittance = _times(1 / (squared if is_sound else _COLLAPSE_PU**2), np.conj(power[wire]))
+        amps[wire] = (admittance + shunt[wire]) * volts[wire]
+    return collapsed
 
 
-@njit(cache=True)
-def peaks_below(
-    parent: np.ndarray, row: np.ndarray, scale: np.ndarray, shape: np.ndarray, days: np.ndarray
-) -> np.ndarray:
-    """Each row's heaviest hour, with all below it. `days` is day by shape by hour of the day."""
-    hours = days.shape[2]
-    load, peak = np.zeros((len(parent), hours)), np.zeros((len(parent), hours))
-    for day in range(len(days)):
-        for customer in range(len(row)):
-            into, levels = load[row[customer]], days[day, shape[customer]]
-            for hour in range(hours):
-                into[hour] += scale[customer, hour] * levels[hour]
-        for node in range(len(parent) - 1, -1, -1):
-            mine, highest = load[node], peak[node]
-            if parent[node] >= 0:
-                above = load[parent[node]]
-                for hour in range(hours):
-                    above[hour] += mine[hour]
-            for hour in range(hours):
-                highest[hour] = max(highest[hour], mine[hour])
-                mine[hour] = 0
-    return peak
+@_compiled
+def _backward(wires: Wires, amps: np.ndarray) -> None:
+    """Add each wire's current to that of its parent."""
+    parent, stages = wires.parent, wires.stages
+    for stage in range(len(stages) - 1, -1, -1):
+        for signed in range(stages[stage, 2] - 1, stages[stage, 1] - 1, -1):
+            wire = np.uint64(signed)  # which spares Numba's check for a negative index
+            amps[parent[wire]] += amps[wire]
+        for winding in range(stages[stage, 0], stages[stage, 1]):
+            amps[parent[winding]] += _times(wires.ratio[winding], amps[winding])
+            amps[wires.other[winding]] -= _times(wires.other_ratio[winding], amps[winding])
+
+
+@_compiled
+def _forward(wires: Wires, taps: Taps, state: State, holding: int, tolerance: float) -> int:
+    """Work out each voltage from that of the parent. Returns how many still moved."""
+    parent, series, stages = wires.parent, wires.series, wires.stages
+    volts, amps, induced = state.volts, state.amps, state.induced
+    _induce(wires.coupled, wires.mutual, amps, induced)
+    moved, tap = 0, 0
+    for stage in range(len(stages)):
+        while tap < holding and taps.wires[tap, 0] < stages[stage, 1]:
+            supply = max(abs(volts[parent[taps.wires[tap, 0]]]), 1e-9)
+            _set_ratio(wires, taps, tap, _within_range(taps, taps.setpoint[tap] / supply))
+            tap += 1
+        for winding in range(stages[stage, 0], stages[stage, 1]):
+            here = _times(wires.ratio[winding], volts[parent[winding]])
+            here -= _times(wires.other_ratio[winding], volts[wires.other[winding]])
+            moved += _squared(here - volts[winding]) > tolerance**2
+            volts[winding] = here
+        for wire in range(np.uint64(stages[stage, 1]), np.uint64(stages[stage, 2])):
+            here = volts[parent[wire]] - (series[wire] * amps[wire] + induced[wire])
+            moved += _squared(here - volts[wire]) > tolerance**2
+            volts[wire] = here
+    return moved
+
+
+@_compiled
+def _induce(coupled: np.ndarray, mutual: np.ndarray, amps: np.ndarray, induced: np.ndarray) -> None:
+    for line in range(len(mutual)):
+        first, last = np.uint64(coupled[line, 0]), np.uint64(coupled[line, 1] - 1)
+        second = first + np.uint64(1)
+        neutral = amps[first] + amps[second] + (amps[last] if last > second else 0j)
+        induced[first] = induced[second] = induced[last] = mutual[line] * neutral
+
+
+@_compiled
+def _power(wires: Wires, state: State, first: int, end: int) -> complex:
+    """What enters these wires."""
+    total = 0j
+    for wire in range(first, end):
+        total += state.volts[wires.parent[wire]] * np.conj(state.amps[wire])
+    return total
+
+
+@_compiled
+def _squared(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@_compiled
+def _times(factor: float, value: complex) -> complex:
+    """Numba would make the factor complex first, at twice the cost."""
+    return complex(factor * value.real, factor * value.imag)

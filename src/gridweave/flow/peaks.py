@@ -1,8 +1,8 @@
 """The heaviest hour of the year for each line and transformer, at nominal voltage."""
 
 import numpy as np
+from numba import njit
 
-from gridweave.flow import kernels
 from gridweave.model.circuit import Circuit
 from gridweave.model.demand import Demand
 from gridweave.model.hours import DAY
@@ -17,7 +17,7 @@ def peak_below(
     weights = np.ones(len(demand)) if weights is None else weights
     counted = np.flatnonzero(weights)
     days = demand.shapes.reshape(len(demand.shapes), -1, DAY).swapaxes(0, 1)
-    by_hour = kernels.peaks_below(
+    by_hour = _peaks_below(
         parents_within(tree.parent, tree.order),
         position[nodes[counted]],
         demand.scale[counted] * weights[counted, None],
@@ -63,3 +63,27 @@ def amperes(circuit: Circuit, phase_w: np.ndarray) -> np.ndarray:
 def primary_amperes(circuit: Circuit) -> np.ndarray:
     """The peak current of each primary line, on its worst phase."""
     return amperes(circuit, primary_peak_w(circuit, by_phase=True))
+
+
+@njit(cache=True)
+def _peaks_below(
+    parent: np.ndarray, row: np.ndarray, scale: np.ndarray, shape: np.ndarray, days: np.ndarray
+) -> np.ndarray:
+    """Each row's heaviest hour, with all below it. `days` is day by shape by hour of the day."""
+    hours = days.shape[2]
+    load, peak = np.zeros((len(parent), hours)), np.zeros((len(parent), hours))
+    for day in range(len(days)):
+        for customer in range(len(row)):
+            into, levels = load[row[customer]], days[day, shape[customer]]
+            for hour in range(hours):
+                into[hour] += scale[customer, hour] * levels[hour]
+        for node in range(len(parent) - 1, -1, -1):
+            mine, highest = load[node], peak[node]
+            if parent[node] >= 0:
+                above = load[parent[node]]
+                for hour in range(hours):
+                    above[hour] += mine[hour]
+            for hour in range(hours):
+                highest[hour] = max(highest[hour], mine[hour])
+                mine[hour] = 0
+    return peak
