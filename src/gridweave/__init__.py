@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gridweave.release import publish_release
     from gridweave.standards.folders import copy_standard
     from gridweave.studies.fault import fault_study
+    from gridweave.studies.outage.study import outage_study
     from gridweave.studies.pv import pv_study
     from gridweave.validate.gates import accept_baseline
     from gridweave.validate.run import validate_target
@@ -39,6 +40,7 @@ __all__ = [
     "export_network",
     "fault_study",
     "load",
+    "outage_study",
     "pack_release",
     "publish_release",
     "pv_study",
@@ -58,6 +60,7 @@ _MODULES = {
     "export_network": "export.formats",
     "fault_study": "studies.fault",
     "load": "package.ensemble",
+    "outage_study": "studies.outage.study",
     "pack_release": "package.archive",
     "publish_release": "release",
     "pv_study": "studies.pv",

@@ -8,6 +8,7 @@ import typer
 import gridweave
 from gridweave.cli.options import Out, Package, Workers, option
 from gridweave.cli.study_options import MemberList, Substations, written
+from gridweave.cli.study_outage import outage
 from gridweave.cli.terminal import row, say
 from gridweave.support.progress import showing_progress
 from gridweave.support.text import counted
@@ -106,3 +107,6 @@ def fault_summary(result: Any) -> Iterator[str]:
             if amperes.notnull().any():
                 span = f"{float(amperes.min()):,.0f} to {float(amperes.max()):,.0f} A"
                 yield row(fault, f"{span} at {volts:,.0f} V")
+
+
+study.command()(outage)

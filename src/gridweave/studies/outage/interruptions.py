@@ -1,14 +1,21 @@
 """What each customer suffers: in a mean year, or when given parts fail together."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridweave.studies.outage.sections import CAUSES, Sections
+from gridweave.studies.outage.sections import CAUSES
 from gridweave.studies.outage.transfers import Transfers
 
 #: Each adds to the one before: repair alone, isolating the fault and reclosing, and closing ties.
 RESTORATIONS = "none", "switching", "ties"
+
+
+class Settings(NamedTuple):
+    """How supply is restored."""
+
+    switching_hours: float
+    at: Any  # the load that ties must carry
 
 
 class Year(NamedTuple):
@@ -18,8 +25,9 @@ class Year(NamedTuple):
     hours: np.ndarray  # by restoration, customer and cause
 
 
-def mean_year(transfers: Transfers, sections: Sections, switching_hours: float) -> Year:
+def mean_year(transfers: Transfers, switching_hours: float) -> Year:
     """Every fault, weighted by its rate."""
+    sections = transfers.sections
     parts, tree = sections.parts, sections.tree
 
     def by_section(values: np.ndarray, section: np.ndarray) -> np.ndarray:
@@ -44,9 +52,10 @@ def mean_year(transfers: Transfers, sections: Sections, switching_hours: float) 
 
 
 def hours_dark(
-    transfers: Transfers, sections: Sections, switching_hours: float, failed_parts: np.ndarray
+    transfers: Transfers, switching_hours: float, failed_parts: np.ndarray
 ) -> np.ndarray:
     """By restoration and customer, when these parts fail at once and are repaired side by side."""
+    sections = transfers.sections
     failed = sections.parts.section[failed_parts]
     repair_hours = sections.parts.repair_hours[failed_parts]
     unaided, cut_off = np.zeros((2, len(sections)))

@@ -30,14 +30,13 @@ class Transfers:
 
     def __init__(self, sections: Sections, watts: np.ndarray) -> None:
         circuit, tree = sections.circuit, sections.circuit.tree
-        self._sections, self._circuit = sections, circuit
+        self.sections = sections
         self._ends, self._tie_limit = _ties(circuit)
+        self._way_to = {end: tree.path(end) for end in self._ends.flat}
         self._tie_sections = sections.of_row[self._ends]
+        tie_ends = np.bincount(self._tie_sections.ravel(), minlength=len(sections))
         #: Only a fault in one of these sections cuts off a tie.
-        self.leads_to_tie = (
-            sections.tree.sum_below(np.bincount(self._tie_sections.ravel(), None, len(sections)))
-            > 0
-        )
+        self.leads_to_tie = sections.tree.sum_below(tie_ends) > 0
         is_switched = ~sections.is_fused | self.leads_to_tie
         self._block = nearest_marked(sections.tree.parent, is_switched)
 
@@ -48,13 +47,11 @@ class Transfers:
         order = np.argsort(self._start[circuit.is_customer])
         self._customer_start = self._start[circuit.is_customer][order]
         self._customer_section, self._amperes = sections.of_customer[order], amperes[order]
-        # What a line carries in normal service, it is not asked to shed.
-        usual = np.abs(tree.sum_below(circuit.on_nodes(amperes))).max(axis=1)
-        self._limit = np.maximum(_limits(circuit), usual)
+        self._limit = _limits(circuit)
 
     def restored(self, failed: np.ndarray) -> np.ndarray:
         """Marks the sections that ties supply while the `failed` ones are isolated."""
-        sections = self._sections
+        sections = self.sections
         is_dark = sections.below(failed)
         is_lost = sections.below(failed[~self.leads_to_tie[failed]])
         is_lost[failed] = True
@@ -78,7 +75,7 @@ class Transfers:
         """Every route, each after the one that it extends."""
         steps: dict[int, list[tuple[int, tuple[tuple[int, int], ...]]]] = defaultdict(list)
         firsts = np.unique(block[block >= 0])
-        above = block[self._sections.tree.parent[firsts]]
+        above = block[self.sections.tree.parent[firsts]]
         for lower, upper in np.column_stack([firsts, above])[above >= 0].tolist():
             steps[lower].append((upper, ()))
             steps[upper].append((lower, ()))
@@ -117,7 +114,7 @@ class Transfers:
                 crossing[tie, number] = 1 - 2 * end
         ties = np.flatnonzero(crossing.any(axis=1))
         end_starts = self._start[self._ends[ties]]
-        lines = np.flatnonzero(self._sum_below(slice(None), np.sort(end_starts, axis=None), None))
+        lines = np.unique(np.concatenate([self._way_to[end] for end in self._ends[ties].flat]))
         start, stop = self._start[lines, None, None], self._stop[lines, None, None]
         feeds_end = (start <= end_starts) & (end_starts < stop)
         # A tie is a load at the end that it leaves by, and a source at the other.
@@ -131,19 +128,15 @@ class Transfers:
         live = self._sum_below(lines, self._customer_start, live_amperes)
         live = np.concatenate([live, np.zeros((len(ties), 3))])
         limit = np.append(self._limit[lines], self._tie_limit[ties])[:, None]
-        limit = np.maximum(limit, np.abs(live))
+        limit = np.maximum(limit, np.abs(live))  # a line that is over it already sheds nothing
 
         added, least, most = np.concatenate(added), (-limit - live).ravel(), (limit - live).ravel()
         may_bind = np.abs(added).sum(axis=1) > np.minimum(-least, most)
         return added[may_bind], least[may_bind], most[may_bind]
 
-    def _sum_below(
-        self, lines: np.ndarray | slice, starts: np.ndarray, values: np.ndarray | None
-    ) -> np.ndarray:
-        """For each line, the sum of the values, or their count, at the sorted `starts` it feeds."""
+    def _sum_below(self, lines: np.ndarray, starts: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """For each line, the sum of the values at those of the sorted `starts` that it feeds."""
         first, last = np.searchsorted(starts, [self._start[lines], self._stop[lines]])
-        if values is None:
-            return last - first
         running = np.cumulative_sum(values, axis=0, include_initial=True)
         return running[last] - running[first]
 
