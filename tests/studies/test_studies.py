@@ -146,7 +146,7 @@ def test_a_farm_of_the_hosting_capacity_just_reaches_the_limit_in_opendss(tmp_pa
 )
 def test_a_study_writes_tidy_tables_and_a_figure(study, files, town):
     assert run("study", study, town, "--out", "out", "--workers", 1).returncode == 0
-    assert sorted(path.name for path in Path("out").iterdir()) == files
+    assert sorted(path.name for path in Path("out").glob("[!.]*")) == files
     table = pd.read_csv(f"out/{study}.csv")
     assert set(table.member) == {0, 1, 2, 3} and set(table.substation) == {"sub0", "sub1"}
     assert table.notna().all(axis=None)

@@ -11,7 +11,7 @@ from gridweave.errors import InputError
 from gridweave.model.circuit import Circuit
 from gridweave.model.network import Network, only_substation, stations, urban_and_rural
 from gridweave.package.ensemble import Ensemble, as_ensemble
-from gridweave.package.output import output_folder
+from gridweave.package.output import check_output, output_folder
 from gridweave.studies.page import Page, write_page
 from gridweave.support import progress
 from gridweave.support.files import Source
@@ -21,6 +21,7 @@ from gridweave.support.workers import start_workers
 
 #: Stands for every substation, unless one has this id.
 ALL = "all"
+_ALWAYS_WRITTEN = "csv", "png", "html"
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -69,13 +70,15 @@ class Study:
         self.members = _choose_members(self.ensemble, listed(members))
         self.kinds = _choose_substations(self.ensemble.member(0), listed(substations))
         self._out = None if out is None else Path(out)
-        self._workers = workers
+        self._command, self._workers = f"study {name}", workers
+        if self._out is not None:
+            check_output(self._out, self._command, [f"{name}.{end}" for end in _ALWAYS_WRITTEN])
 
     def require(self, is_met: object, lack: str) -> None:
         """Refuse a standard that cannot support the study. `lack` follows "which"."""
         if not is_met:
             raise InputError(
-                f"study {self.name} cannot run on {self.ensemble.descriptor['name']}. It was built "
+                f"{self._command} cannot run on {self.ensemble.descriptor['name']}. It was built "
                 f"to the standard {self.standard.name!r}, which {lack}. "
                 "Build the region again with another --standard, such as auto."
             )
@@ -105,7 +108,7 @@ class Study:
         """If there is an `out`, write each table as a CSV, the page, and its figure."""
         if self._out is None:
             return
-        with drawing(), output_folder(self._out) as draft:
+        with drawing(), output_folder(self._out, self._command) as draft:
             for stem, table in tables.items():
                 write_csv(table.round(5), draft / f"{stem}.csv")
             write_page(page(), self, list(tables), draft)
