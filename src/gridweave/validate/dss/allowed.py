@@ -32,8 +32,8 @@ _PROPERTIES = {
     "autotrans": f"{_WINDINGS} bus buses xhx xxt basefreq enabled",
     "reactor": f"{_BRANCH} rmatrix xmatrix parallel r x rp z1 z2 z0 z lmh",
     "capacitor": f"{_BRANCH} cmatrix cuf r xl numsteps states",
-    "load": "phases bus1 kv kw pf model conn kvar status vminpu vmaxpu vlowpu xfkva kva kwh kwhdays "
-    "allocationfactor cfactor cvrwatts cvrvars zipv basefreq enabled",
+    "load": "phases bus1 kv kw pf model conn kvar status vminpu vmaxpu vlowpu xfkva kva kwh "
+    "kwhdays allocationfactor cfactor cvrwatts cvrvars zipv basefreq enabled",
     "regcontrol": "transformer winding vreg band ptratio ctprim r x bus delay tapdelay "
     "maxtapchange tapwinding vlimit ptphase tapnum enabled",
     "capcontrol": "element terminal capacitor type ptratio ctratio onsetting offsetting delay "

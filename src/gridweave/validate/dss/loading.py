@@ -6,7 +6,7 @@ OpenDSS never sees a script or a path. Each command that it gets is written here
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -171,8 +171,12 @@ class Loader:
             pattern = re.compile(_first(words).partition(".")[2], re.IGNORECASE)
         except re.error as error:
             raise InputError(f"its pattern is not readable ({error}). Correct it.") from error
-        for self._name in list(filter(pattern.search, self.stated[self._kind])):
-            self._more(words[1:])
+        self._edit_each(filter(pattern.search, self.stated[self._kind]), words[1:])
+
+    def _edit_each(self, names: Iterable[str], words: list[Word]) -> None:
+        for name in list(names):
+            self._name = name
+            self._more(words)
 
     def _define(self, verb: str, words: list[Word]) -> None:
         if self._kind not in self._names.properties:
@@ -201,8 +205,8 @@ class Loader:
 
     def _enable(self, answer: str, words: list[Word]) -> None:
         self._select(words)
-        for self._name in list(self.stated[self._kind]) if self._name == "*" else [self._name]:
-            self._more([Word("enabled", answer)])
+        names = self.stated[self._kind] if self._name == "*" else [self._name]
+        self._edit_each(names, [Word("enabled", answer)])
 
     def _switch(self, verb: str, words: list[Word]) -> None:
         self._select(words)
