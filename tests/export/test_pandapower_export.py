@@ -103,3 +103,22 @@ def test_fault_currents_on_the_primary_are_those_of_opendss(standard, tmp_path):
     largest = net.res_bus_sc.ikss_ka.copy()
     calc_sc(net, fault="1ph", case="min", bus=rows)
     assert (net.res_bus_sc.ikss_ka < largest).all()
+
+
+@pytest.mark.parametrize("name", ["town", "us_town"])
+def test_every_line_and_transformer_is_as_its_standard_type_says(name, request):
+    gridweave.export_network(request.getfixturevalue(name), format="pandapower", out="out")
+    net = pp.from_json("out/sub0.json")
+    for element in "line", "trafo":
+        for type_name, rows in net[element].groupby("std_type", dropna=False):
+            for parameter, value in pp.load_std_type(net, type_name, element).items():
+                assert rows[parameter].tolist() == pytest.approx([value] * len(rows)), parameter
+
+
+def test_each_tie_is_an_open_switch_or_listed_at_both_its_substations(us_town):
+    files = gridweave.export_network(us_town, format="pandapower", out="out")
+    nets = [pp.from_json(file) for file in files]
+    switches = [name for net in nets for name in net.switch.name[~net.switch.closed]]
+    listed = [tie["device_id"] for net in nets for tie in net.gridweave["ties_left_out"]]
+    ties = gridweave.load(us_town).member(0).devices.query("kind == 'tie'").device_id.tolist()
+    assert switches and listed and sorted(2 * switches + listed) == sorted(2 * ties)
