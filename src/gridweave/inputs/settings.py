@@ -43,8 +43,10 @@ class Inputs(Settings):
     """The encoding of text tables that are neither UTF-8 nor UTF-16, as `cp1251`."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for a table whose own numbers leave it open."""
-    load_unit: Literal["W", "kW"] | None = None
-    """The unit of load columns whose name gives none."""
+    load_unit: Literal["W", "kW", "Wh", "kWh"] | None = None
+    """The unit of loads whose file gives none. Wh and kWh are for meter readings."""
+    time_zone: str | None = None
+    """Where readings stamped in UTC were taken, as `Europe/Paris`. Unset: by the longitude."""
     max_road_distance_m: float = Field(default=3000, gt=0)
     """A home or substation farther than this from every road is an error."""
 

@@ -175,6 +175,18 @@ class Circuit:
         return np.where(self.is_low, self.parent[self.branch], -1)
 
     @property
+    def is_service(self) -> np.ndarray:
+        """Lines into a building, or within one."""
+        return self.is_customer | (self.kind == codes.node_kind("meter_bank"))
+
+    @property
+    def is_fused_at_board(self) -> np.ndarray:
+        """Lines that leave the board of a three-phase transformer with mains, each by a fuse."""
+        has_mains = np.zeros(len(self), dtype=bool)
+        has_mains[self.transformer[self.is_low & ~self.is_service]] = True
+        return self.is_low & (has_mains & self.is_three_phase_unit)[self.parent]
+
+    @property
     def is_loop(self) -> np.ndarray:
         """Low-voltage lines of a single-phase transformer: two legs, taken as one loop."""
         return self.is_low & (codes.PHASE_COUNT[self.node_phases[self.transformer]] == 1)

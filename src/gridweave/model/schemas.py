@@ -24,6 +24,11 @@ def _number(
     return pa.Column(kind, checks, description=description, **options)
 
 
+def _watts(description: str) -> pa.Column:
+    """Negative where a customer exports."""
+    return pa.Column(float, description=description)
+
+
 def _geometry(description: str) -> pa.Column:
     return pa.Column(None, description=f"{description} WGS 84, stored as WKB.")
 
@@ -44,8 +49,8 @@ NODES = _table(
         "The phases present. A single-phase transformer and all below it have its one letter.",
         _PHASES,
     ),
-    avg_load_w=_number("A customer's mean load; 0 for other nodes."),
-    peak_load_w=_number("A customer's heaviest hour of the year; 0 for other nodes."),
+    avg_load_w=_watts("A customer's mean load; 0 for other nodes."),
+    peak_load_w=_watts("A customer's heaviest hour of the year; 0 for other nodes."),
     kva=_number("A service transformer's rating; null for other nodes.", nullable=True),
     setpoint_pu=_number(
         "The voltage that the tap changer of a substation, or a regulator elsewhere, holds.",
@@ -90,7 +95,7 @@ LOADS = _table(
     ["node_id", "hour"],
     node_id=_text("The customer."),
     hour=_number("The hour of the day that starts at this time.", int, high=23),
-    load_w=_number("The mean real power in that hour."),
+    load_w=_watts("The mean real power in that hour."),
 )
 DEVICES = _table(
     "devices",
@@ -115,7 +120,7 @@ SUBSTATIONS = _table(
     assumed=pa.Column(bool, description="True if gridweave sited it."),
     homes=_number("The customers that it feeds.", int),
     feeders=_number("Its feeder lines.", int),
-    peak_load_w=_number("Its customers' load in its heaviest hour."),
+    peak_load_w=_watts("Its customers' load in its heaviest hour."),
     objective_m=_number("The length of its primary and feeder lines."),
     lower_bound_m=_number("No feasible network of its territory is shorter."),
     gap_pct=_number("100 (objective - bound) / objective.", high=100),

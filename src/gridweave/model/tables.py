@@ -49,7 +49,6 @@ def edge_table(circuit: Circuit, atlas: Atlas) -> gpd.GeoDataFrame:
     lines[backward] = shapely.reverse(lines[backward])
     ohm = circuit.line_ohm[fed]
     per_unit = ohm / (circuit.nominal_v[fed] ** 2 / BASE_VA)
-    is_service = circuit.is_customer | (circuit.kind == codes.node_kind("meter_bank"))
     columns = {
         "edge_id": atlas.edge_id[edge],
         "from_node": atlas.node_id[circuit.node[circuit.parent[fed]]],
@@ -64,7 +63,7 @@ def edge_table(circuit: Circuit, atlas: Atlas) -> gpd.GeoDataFrame:
         "r_pu": per_unit.real,
         "x_pu": per_unit.imag,
         "geometry": lines,
-        "kind": np.where(is_service[fed], "service", catalogue.kinds[conductor]),
+        "kind": np.where(circuit.is_service[fed], "service", catalogue.kinds[conductor]),
         "nominal_v": circuit.nominal_v[fed],
     }
     return gpd.GeoDataFrame(columns, crs=geo.WGS84)

@@ -65,7 +65,7 @@ class Lines:
         frequency_hz: float,
     ) -> None:
         by_name = {w.name: line_constants.Wire(w.r_ohm_per_km, w.gmr_mm) for w in wires}
-        wire, neutral = by_name[str(row.wire)], by_name[str(row.neutral)]
+        wire, neutral = by_name[str(row.wire)], by_name[str(row.neutral or row.wire)]
         places = [place for place in spacings if place.name == row.spacing]
         phases = np.array([(p.x_m, p.y_m) for p in places if p.role == "phase"])
         neutrals = np.array([(p.x_m, p.y_m) for p in places if p.role == "neutral"])

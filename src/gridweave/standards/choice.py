@@ -26,7 +26,7 @@ def local_name(longitude: float, latitude: float) -> str:
         west <= longitude <= east and south <= latitude <= north
         for west, south, east, north in _AMERICAS
     )
-    return AMERICAN if is_american or EUROPEAN not in built_in_names() else EUROPEAN
+    return AMERICAN if is_american else EUROPEAN
 
 
 def choose_standard(
@@ -39,7 +39,7 @@ def choose_standard(
     """
     if name not in (None, AUTO):
         return _adjusted(read_standard(str(name)), changes, origin)
-    names = dict.fromkeys((AMERICAN, PUBLISHED))
+    names = dict.fromkeys((local or AMERICAN, AMERICAN, PUBLISHED, EUROPEAN))
     standards = [read_standard(candidate) for candidate in names]
     standards = [s for s in standards if not _lacking(s, changes)] or standards[:1]
     errors = []

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gridweave.standards.rules import Streets
+from gridweave.standards.rules import Mains, Streets
 from gridweave.standards.standard import Standard
 
 # A package stores a conductor's row in one signed byte.
@@ -42,8 +42,8 @@ def _bad_spacings(standard: Standard) -> Iterator[Fault]:
     seen = set()
     for row, place in enumerate(standard.spacings):
         phases, neutrals = roles[place.name, "phase"], roles[place.name, "neutral"]
-        if phases not in (2, 3) or neutrals not in (1, phases):
-            problem = f"{place.name} needs 2 or 3 phases, and one neutral or one for each phase."
+        if phases not in (2, 3) or neutrals not in (0, 1, phases):
+            problem = f"{place.name} needs 2 or 3 phases, and no neutral, one, or one for each."
             yield Fault("spacings", row, f"{problem} Add or remove rows.")
         if (place.name, place.x_m, place.y_m) in seen:
             yield Fault("spacings", row, "two wires share this position. Move one.")
@@ -55,19 +55,29 @@ def _bad_conductors(standard: Standard) -> Iterator[Fault]:
         yield Fault("conductors", _MAX_CONDUCTORS, f"keep at most {_MAX_CONDUCTORS} rows.")
     wires = {wire.name for wire in standard.wires}
     strung = Counter(place.name for place in standard.spacings if place.role == "phase")
+    with_neutral = {place.name for place in standard.spacings if place.role == "neutral"}
     for row, conductor in enumerate(standard.conductors):
         if conductor.wire is None or conductor.spacing is None:
             continue
-        for name in {conductor.wire, str(conductor.neutral)} - wires:
+        for name in {conductor.wire, conductor.neutral or conductor.wire} - wires:
             yield Fault("conductors", row, f"{name!r} is not in wires.csv. Add it there.")
         if strung[conductor.spacing] < max(conductor.phases):
             problem = f"spacings.csv has no {conductor.spacing!r} with enough phases."
             yield Fault("conductors", row, f"{problem} Add it there.")
+        has_neutral = conductor.spacing in with_neutral
+        if has_neutral and conductor.neutral is None:
+            yield Fault("conductors", row, "neutral is empty, but its spacing has one. Fill it in.")
+        if not has_neutral and (conductor.is_low_voltage or standard.system.primary_wires == 4):
+            problem = f"this line needs a neutral, and the spacing {conductor.spacing!r} has none."
+            yield Fault("conductors", row, f"{problem} Add one to spacings.csv.")
 
 
 def _missing_families(standard: Standard) -> Iterator[Fault]:
-    jobs = [("primary", 1), ("primary", 3), ("service", 1)]
-    units = [("service", 1)]
+    jobs = [("primary", standard.fewest_phases), ("primary", 3), ("service", 1)]
+    units = [("service", standard.fewest_phases)]
+    if isinstance(standard.secondary, Mains):
+        jobs += [("secondary", 3), ("service", 3)]
+        units += [("service", 3)]
     if isinstance(standard.secondary, Streets):
         jobs += [("secondary", 1), ("service", 3)]
         units += [("service", 3)]
@@ -94,7 +104,11 @@ def _missing_costs(standard: Standard) -> Iterator[Fault]:
 
 def _missing_sizes(standard: Standard) -> Iterator[Fault]:
     needed = ["capacitor"] if standard.capacitors else []
-    needed += ["breaker", "recloser", "fuse", "switch", "tie"] if standard.protection else []
+    if rules := standard.protection:
+        needed += ["breaker", "switch", "tie"]
+        # A branch too heavy for a fuse gets a recloser.
+        needed += ["fuse", "recloser"] if standard.trunks or standard.fewest_phases == 1 else []
+        needed += ["recloser"] if rules.recloser_customers or rules.recloser_km else []
     for kind in needed:
         if not len(standard.sizes(kind)):
             yield Fault("devices", None, f"no row has kind {kind}. Add one.")

@@ -21,7 +21,7 @@ class Row(Settings):
 
 
 class Conductor(Row):
-    """conductors.csv. Give `r_ohm`, `x_ohm` and `per_m`, or `wire`, `neutral` and `spacing`."""
+    """conductors.csv. Give `r_ohm`, `x_ohm` and `per_m`, or `wire` and `spacing`."""
 
     name: Name
     """Lower-case letters, digits and `_`."""
@@ -44,7 +44,7 @@ class Conductor(Row):
     wire: Name | None = None
     """The phase wire, in wires.csv."""
     neutral: Name | None = None
-    """The neutral, in wires.csv."""
+    """The neutral or the screen, in wires.csv, if the spacing has one."""
     spacing: Name | None = None
     """Their positions, in spacings.csv."""
     c_nf_per_km: float = Field(default=0, ge=0)
@@ -59,9 +59,9 @@ class Conductor(Row):
     @model_validator(mode="after")
     def _is_complete(self) -> "Conductor":
         tabulated = [value is not None for value in (self.r_ohm, self.x_ohm, self.per_m)]
-        drawn = [value is not None for value in (self.wire, self.neutral, self.spacing)]
+        drawn = [value is not None for value in (self.wire, self.spacing)]
         if not ((all(tabulated) and not any(drawn)) or (all(drawn) and not any(tabulated))):
-            raise ValueError("give either r_ohm, x_ohm and per_m, or wire, neutral and spacing")
+            raise ValueError("give either r_ohm, x_ohm and per_m, or wire and spacing")
         if self.is_low_voltage and {"trunk", "primary"} & set(self.use):
             raise ValueError("use mixes primary and low voltage. Make a row for each")
         return self
@@ -79,7 +79,7 @@ class Wire(Row):
 
 
 class Position(Row):
-    """spacings.csv: two or three phases, and one neutral or one for each phase."""
+    """spacings.csv: two or three phases, and no neutral, one, or one for each phase."""
 
     name: Name
     """The spacing that the row belongs to."""

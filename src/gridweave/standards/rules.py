@@ -63,6 +63,10 @@ class Regulation(Settings):
     """Conductors grow to carry as little as this share; further only to spare a third regulator."""
     at_feeder_end: bool
     """A feeder's first regulator ends its feeder line. Otherwise it stands where needed."""
+    off_load_steps: int = Field(default=0, ge=0, le=10)
+    """The taps of a service transformer to either side of neutral, which are set once."""
+    off_load_step_pu: float = Field(default=0.025, gt=0, le=0.05)
+    """How much each raises the low voltage."""
 
     @property
     def band_pu(self) -> float:
@@ -86,7 +90,7 @@ class Chains(Secondary):
     """Lines from home to home, as in the paper."""
 
     layout: Literal["chains"]
-    """How low-voltage lines are laid out: `chains` or `streets`."""
+    """How low-voltage lines are laid out: `chains`, `streets` or `mains`."""
     crossing_penalty_m: float = Field(ge=0)
     """The paper's lambda: added once to a line from a transformer, twice to one across the road."""
     max_chain_homes: int = Field(ge=1, le=12)
@@ -103,7 +107,7 @@ class Streets(Secondary):
     """A secondary along the street, and a service to each building."""
 
     layout: Literal["streets"]
-    """How low-voltage lines are laid out: `chains` or `streets`."""
+    """How low-voltage lines are laid out: `chains`, `streets` or `mains`."""
     reach_m: Positive
     """The longest secondary from a transformer, in either direction."""
     service_drop_share: float = Field(gt=0, lt=1)
@@ -116,6 +120,33 @@ class Streets(Secondary):
     """A building with this many flats gets a three-phase transformer of its own."""
     higher_voltage_kva: Positive
     """A commercial customer with a larger peak gets the highest three-phase voltage."""
+
+
+class Mains(Secondary):
+    """Three-phase transformers, each with four-wire feeders along several streets."""
+
+    layout: Literal["mains"]
+    """How low-voltage lines are laid out: `chains`, `streets` or `mains`."""
+    longest_main_m: float = Field(ge=50, le=2000)
+    """The farthest that a main runs from its transformer, along the streets."""
+    station_cost: Positive
+    """What one more transformer station costs, whatever its size."""
+    cost_per_kw_m: Positive
+    """What it costs, in conductor and losses, to carry a kW of peak load one metre further."""
+    cost_per_joint_m: float = Field(ge=0)
+    """The same for each joint with services, whatever its load: a long main fails more often."""
+    main_kw: Positive
+    """A heavier main is split into feeders, which share a route up to where they part."""
+    shared_route_m: float = Field(ge=0)
+    """Each street that branches off this near a transformer gets a feeder of its own."""
+    single_phase_kw: float = Field(ge=0)
+    """A building or a flat with a larger peak gets three phases."""
+    service_drop_share: float = Field(gt=0, lt=1)
+    """The part of `max_drop_pu` that a main leaves for the services."""
+    smallest_pole_kva: Positive
+    """The smallest transformer that feeds overhead mains. A smaller one serves a single joint."""
+    smallest_kiosk_kva: Positive
+    """The smallest one in a town, where lines are cable."""
 
 
 class Solving(Settings):
@@ -149,6 +180,8 @@ class Equipment(Settings):
     """The share of its rating that a conductor may carry in its worst hour."""
     max_transformer_loading: float = Field(ge=0.1, le=2)
     """The same for a service transformer."""
+    units_per_customer: int = Field(default=1, ge=1)
+    """A customer that needs more of the largest transformer than this is refused as a slip."""
     lateral_kw: float = Field(ge=0)
     """The largest peak load of a single-phase lateral."""
     lateral_drop_pu: float = Field(ge=0)
@@ -207,6 +240,8 @@ class Underground(Settings):
 
     customers_per_km2: Positive
     """A street is dense from this many customers around it."""
+    load_kw_per_km2: Positive | None = None
+    """Or from this much mean load, if that is set."""
     radius_m: Positive
     """The radius within which they are counted."""
 
@@ -231,17 +266,19 @@ class Capacitors(Settings):
 
 
 class Protection(Settings):
-    """A breaker for each feeder, a fuse for each lateral, and the devices between."""
+    """A breaker for each feeder, a fuse for any lateral, and the devices between."""
 
     margin: float = Field(ge=1)
     """A device is rated for at least this many times its peak current."""
-    recloser_customers: int = Field(ge=1)
+    recloser_customers: int | None = Field(default=None, ge=1)
     """A trunk gets a recloser once this many customers lie beyond it with no other."""
-    recloser_km: Positive
-    """Or once this much trunk does."""
+    recloser_km: Positive | None = None
+    """Or once this much trunk does. Without both keys, trunks have no reclosers."""
     switch_customers: int = Field(ge=1)
     """The same for a sectionalising switch."""
     switch_km: Positive
     """The same, in km of trunk."""
     tie_reach_m: Positive
     """The longest open tie between the three-phase lines of two feeders, along the roads."""
+    ring_m_per_transformer: Positive | None = None
+    """A tie also closes a ring if it is at most this long per transformer that it backs up."""

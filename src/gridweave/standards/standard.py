@@ -1,10 +1,10 @@
 """The `Standard`: everything that a design depends on."""
 
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Discriminator, Tag
+from pydantic import Discriminator, Tag, model_validator
 
 from gridweave.standards import rows, rules
 from gridweave.standards.catalogue import Lines, Units, in_parallel
@@ -19,11 +19,13 @@ def _layout_of(table: Any) -> Any:
 
 
 _Layout = Annotated[
-    Annotated[rules.Chains, Tag("chains")] | Annotated[rules.Streets, Tag("streets")],
+    Annotated[rules.Chains, Tag("chains")]
+    | Annotated[rules.Streets, Tag("streets")]
+    | Annotated[rules.Mains, Tag("mains")],
     Discriminator(
         _layout_of,
         custom_error_type="layout",
-        custom_error_message='set layout to "chains" or "streets"',
+        custom_error_message='set layout to "chains", "streets" or "mains"',
     ),
 ]
 
@@ -38,6 +40,8 @@ class Standard(Settings):
     """The name of its folder."""
     assumptions: tuple[str, ...] = ()
     """Sentences for the data card."""
+    actual_feeders: Literal["us", "eu"] = "us"
+    """The set of actual feeders that `validate` compares a network with."""
     system: rules.System
     limits: rules.Limits
     regulation: rules.Regulation
@@ -56,6 +60,15 @@ class Standard(Settings):
     spacings: tuple[rows.Position, ...] = ()
     devices: tuple[rows.Size, ...] = ()
     failures: tuple[rows.Failure, ...] = ()
+
+    @model_validator(mode="after")
+    def _layout_fits_the_primary(self) -> "Standard":
+        if self.fewest_phases == 3 and not isinstance(self.secondary, rules.Mains):
+            raise ValueError(
+                "this secondary.layout has single-phase transformers, which need a neutral. "
+                'Set system.primary_wires to 4, or the layout to "mains"'
+            )
+        return self
 
     @cached_property
     def lines(self) -> Lines:
@@ -94,9 +107,9 @@ class Standard(Settings):
 
     @property
     def largest_customer_w(self) -> float:
-        """The peak that the largest service transformer may serve."""
+        """The peak that one customer's service transformers may serve."""
         sizes = [*self.units.family(1), *self.units.family(3, highest_v=True)]
-        loading = self.equipment.max_transformer_loading
+        loading = self.equipment.max_transformer_loading * self.equipment.units_per_customer
         return 1e3 * self.units.kva[sizes].max() * self.system.power_factor * loading
 
     def needed_kva(self, peak_w: np.ndarray) -> np.ndarray:

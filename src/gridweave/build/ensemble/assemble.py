@@ -89,10 +89,9 @@ class Assembly:
     def _atlas(self, region: Region, upstream: np.ndarray) -> Atlas:
         layout, low, used = self._layout, self._layout.low, self._lines
         low_ends = np.column_stack([low.node[low.parent], low.node])[low.is_low]
-        low_lines = geo.straight_lines(*layout.lonlat[low_ends.T])
         feeder_lines, feeder_m = self._feeder_lines()
         ends = np.vstack([layout.road_ends, low_ends, [*self._feeder_numbers]])[used]
-        lines = np.concatenate([layout.road_lines, low_lines, feeder_lines])[used]
+        lines = np.concatenate([layout.road_lines, layout.low_lines, feeder_lines])[used]
         backward = ends[:, 0] != upstream
         ends[backward], lines[backward] = ends[backward, ::-1], shapely.reverse(lines[backward])
 

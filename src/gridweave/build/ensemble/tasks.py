@@ -59,7 +59,9 @@ def _bare_primary(territory: Territory, forest: Forest, used: np.ndarray) -> Cir
     standard, edges = territory.low.standard, forest.edges[used]
     road = np.minimum(edges, forest.roads)
     is_buried = np.append(territory.road_is_dense, False)[road]
-    cable = standard.lines.family("primary", 1, "underground")[0]
+    heads = 1 + np.flatnonzero(forest.parents[used[1:]] == 0)
+    is_buried[heads] = [_runs_through_town(territory, node) for node in used[heads].tolist()]
+    cable = standard.lines.family("primary", standard.fewest_phases, "underground")[0]
     return Circuit.bare(
         standard,
         territory.low.demand.take(used[:0]),
@@ -70,6 +72,12 @@ def _bare_primary(territory: Territory, forest: Forest, used: np.ndarray) -> Cir
         edge=np.append(territory.roads, -1)[road],
         conductor=np.where(is_buried, cable, -1),
     )
+
+
+def _runs_through_town(territory: Territory, head: int) -> bool:
+    """Whether most of the nodes on a feeder line's route lie on a dense street."""
+    in_town = territory.problem.ends[territory.road_is_dense]
+    return np.isin(_route(territory, head)[1:], in_town).mean() >= 0.5
 
 
 def _joined(primary: Circuit, low: Circuit) -> Circuit:
@@ -90,10 +98,11 @@ def _joined(primary: Circuit, low: Circuit) -> Circuit:
 
 def _feeder_routes(territory: Territory, heads: np.ndarray) -> np.ndarray:
     """The nodes that each feeder line passes, one route after another, from the substation on."""
-    stops = []
-    for node in heads.tolist():
-        route = [node]
-        while route[-1]:
-            route.append(territory.toward_substation[route[-1]])
-        stops += route[::-1]
-    return territory.nodes[stops]
+    return territory.nodes[[node for head in heads.tolist() for node in _route(territory, head)]]
+
+
+def _route(territory: Territory, head: int) -> list[int]:
+    route = [head]
+    while route[-1]:
+        route.append(territory.toward_substation[route[-1]])
+    return route[::-1]

@@ -23,7 +23,7 @@ def protect(circuit: Circuit, current: np.ndarray) -> None:
     circuit.device[circuit.is_head] = _BREAKER
     _section_trunks(circuit, is_trunk, rules)
     _fuse_laterals(circuit, is_trunk, needed)
-    for device in _BREAKER, _RECLOSER, _SWITCH:
+    for device in {_BREAKER, _RECLOSER, _SWITCH}.intersection(circuit.device.tolist()):
         rows, name = circuit.device == device, codes.LINE_DEVICES[device]
         # On a trunk, a device should pass whatever the line may carry for a neighbour.
         backing_up = np.minimum(is_trunk * circuit.rated_amperes, standard.sizes(name)[-1])
@@ -36,6 +36,8 @@ def _fuse_laterals(circuit: Circuit, is_trunk: np.ndarray, needed: np.ndarray) -
     is_branch = (circuit.feeder >= 0) & ~circuit.is_low & ~is_trunk & ~circuit.is_head
     loses_phases = circuit.line_phases != circuit.line_phases[parent]
     is_tap = is_branch & (is_trunk[parent] | loses_phases)
+    if not is_tap.any():
+        return
     single_phase = is_tap & loses_phases
     for rows in single_phase, is_tap & ~single_phase:
         largest_below = circuit.tree.max_below(np.nan_to_num(circuit.device_a))
@@ -58,7 +60,7 @@ def _section_trunks(circuit: Circuit, is_trunk: np.ndarray, rules: Protection) -
     on_trunk_below = np.bincount(parent[is_trunk], beyond[is_trunk], len(circuit))
     own = np.column_stack([beyond - on_trunk_below, km])
     for device, limits in (
-        (_RECLOSER, (rules.recloser_customers, rules.recloser_km)),
+        (_RECLOSER, (rules.recloser_customers or np.inf, rules.recloser_km or np.inf)),
         (_SWITCH, (rules.switch_customers, rules.switch_km)),
     ):
         section = own.copy()

@@ -1,4 +1,6 @@
-"""Open ties, through which one feeder can back up another."""
+"""Open ties, through which one feeder can back up another, or one side of a ring the other."""
+
+import heapq
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -8,30 +10,80 @@ from gridweave.build.primary.problem import weighted_graph
 from gridweave.model import codes
 from gridweave.model.circuit import Circuit
 
+_SMALLEST_RING = 2  # transformers
+
 
 def place_ties(circuit: Circuit, layout_node: np.ndarray, layout: Layout) -> None:
-    """One for each pair of neighbouring feeders. `layout_node` is each row's number there."""
+    """Between neighbouring feeders, and to close rings. `layout_node` numbers each row there."""
     rules = circuit.standard.protection
     if rules is None:
         return
     ends, metres = _candidates(circuit, layout_node, layout, rules.tie_reach_m)
+    apart = circuit.feeder[ends[:, 0]] != circuit.feeder[ends[:, 1]]
+    _tie_feeders(circuit, ends[apart], metres[apart])
+    if rules.ring_m_per_transformer is not None:
+        _close_rings(circuit, ends, metres, rules.ring_m_per_transformer)
+
+
+def _tie_feeders(circuit: Circuit, ends: np.ndarray, metres: np.ndarray) -> None:
+    """One tie for each pair of feeders."""
     amperes = circuit.rated_amperes[ends].min(axis=1)
     # A tie near a substation reaches few customers whom that substation's fault would spare.
     out_m = circuit.tree.sum_above(circuit.length_m)[ends].min(axis=1)
     tied: set[frozenset[int]] = set()
     for tie in np.lexsort((metres, -out_m * amperes)).tolist():
         feeders = frozenset(circuit.feeder[ends[tie]].tolist())
-        here, there = ends[tie] if circuit.tie_node[ends[tie, 0]] < 0 else ends[tie, ::-1]
-        if feeders not in tied and circuit.tie_node[here] < 0:
+        if feeders not in tied and _add_tie(circuit, ends[tie], metres[tie]):
             tied.add(feeders)
-            circuit.tie_node[here], circuit.tie_m[here] = circuit.node[there], metres[tie]
-            circuit.tie_a[here] = circuit.standard.rating_for("tie", amperes[[tie]])[0]
+
+
+def _close_rings(circuit: Circuit, ends: np.ndarray, metres: np.ndarray, worth_m: float) -> None:
+    """Again and again, add the tie whose new ring is worth the most beyond its own length."""
+    transformers_above = _transformers_above(circuit)
+
+    def ring(here: int, there: int) -> frozenset[int]:
+        return transformers_above[here] ^ transformers_above[there]
+
+    near = np.flatnonzero(circuit.tie_node >= 0)
+    far = np.searchsorted(circuit.node, circuit.tie_node[near])
+    backed_up = set[int]().union(*map(ring, near, far))
+    queue = [(-np.inf, tie) for tie in range(len(ends))]
+    while queue:
+        promised, tie = heapq.heappop(queue)
+        gained = ring(*ends[tie]) - backed_up
+        net_m = metres[tie] - worth_m * len(gained)
+        if net_m > 0 or len(gained) < _SMALLEST_RING:
+            continue
+        if net_m > promised:
+            heapq.heappush(queue, (net_m, tie))
+        elif _add_tie(circuit, ends[tie], metres[tie]):
+            backed_up |= gained
+
+
+def _transformers_above(circuit: Circuit) -> dict[int, frozenset[int]]:
+    """For each primary row, the transformers on its way from the substation, itself included."""
+    above, order = {-1: frozenset[int]()}, circuit.tree.order
+    for row in order[~circuit.is_low[order]].tolist():
+        before = above[circuit.parent[row]]
+        above[row] = before | {row} if circuit.is_transformer[row] else before
+    return above
+
+
+def _add_tie(circuit: Circuit, ends: np.ndarray, metres: float) -> bool:
+    """False if both ends hold a tie already."""
+    here, there = ends if circuit.tie_node[ends[0]] < 0 else ends[::-1]
+    if circuit.tie_node[here] >= 0:
+        return False
+    amperes = circuit.standard.lines.amperes[circuit.conductor[ends]] * circuit.cables[ends]
+    circuit.tie_node[here], circuit.tie_m[here] = circuit.node[there], metres
+    circuit.tie_a[here] = circuit.standard.rating_for("tie", amperes.min(keepdims=True))[0]
+    return True
 
 
 def _candidates(
     circuit: Circuit, layout_node: np.ndarray, layout: Layout, reach_m: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of three-phase rows on different feeders, and the road between them."""
+    """Pairs of three-phase rows that no line joins, and the road between them."""
     is_three_phase = (circuit.line_phases == codes.THREE_PHASE) & ~circuit.is_low
     rows = np.flatnonzero(is_three_phase & (circuit.feeder >= 0))
     roads = weighted_graph(layout.road_ends, layout.road_m, layout.first_substation)
@@ -43,5 +95,5 @@ def _candidates(
     row_of = np.zeros(layout.first_substation, dtype=int)
     row_of[layout_node[rows]] = rows
     ends = row_of[nearest[layout.road_ends[within]]]
-    apart = circuit.feeder[ends[:, 0]] != circuit.feeder[ends[:, 1]]
+    apart = (ends[:, 0] != ends[:, 1]) & (circuit.parent[ends] != ends[:, ::-1]).all(axis=1)
     return ends[apart], metres[within][apart].round(3)

@@ -6,9 +6,19 @@ from scipy.spatial import KDTree
 from gridweave.standards.rules import Underground
 
 
-def is_dense(points: np.ndarray, customers: np.ndarray, rules: Underground | None) -> np.ndarray:
-    """For each point, whether enough customers lie around it. Both are in metres."""
+def is_dense(
+    points: np.ndarray, customers: np.ndarray, mean_w: np.ndarray, rules: Underground | None
+) -> np.ndarray:
+    """For each point, whether enough customers or load lie around it. Both are in metres."""
     if rules is None or not len(points):
         return np.zeros(len(points), dtype=bool)
-    around = KDTree(customers).query_ball_point(points, rules.radius_m, return_length=True)
-    return around >= rules.customers_per_km2 * np.pi * (rules.radius_m / 1e3) ** 2
+    km2, finder = np.pi * (rules.radius_m / 1e3) ** 2, KDTree(customers)
+    around = finder.query_ball_point(points, rules.radius_m, return_length=True)
+    dense = around >= rules.customers_per_km2 * km2
+    if rules.load_kw_per_km2 is not None:
+        thin = np.flatnonzero(~dense)
+        load_w = [
+            mean_w[near].sum() for near in finder.query_ball_point(points[thin], rules.radius_m)
+        ]
+        dense[thin] = np.array(load_w) >= 1e3 * rules.load_kw_per_km2 * km2
+    return dense

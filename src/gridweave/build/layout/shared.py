@@ -11,7 +11,8 @@ from gridweave.build.layout.links import Links
 from gridweave.build.layout.spurs import grow_spurs
 from gridweave.build.runner import Runner
 from gridweave.build.secondary.chains import plan_chains
-from gridweave.build.secondary.plan import Plan
+from gridweave.build.secondary.mains import plan_mains
+from gridweave.build.secondary.plan import Plan, Survey
 from gridweave.build.secondary.streets import plan_streets
 from gridweave.inputs.region import Region
 from gridweave.inputs.settings import Recipe
@@ -23,7 +24,7 @@ from gridweave.support import geo, progress
 from gridweave.support.text import counted
 
 #: By the standard's `secondary.layout`.
-_PLANNERS = {"chains": plan_chains, "streets": plan_streets}
+_PLANNERS = {"chains": plan_chains, "streets": plan_streets, "mains": plan_mains}
 
 
 @dataclass
@@ -42,6 +43,7 @@ class Layout:
     tap: np.ndarray  # per substation: the road node that it joins
     tap_m: np.ndarray
     low: Circuit  # the transformers, and all below them, sized
+    low_lines: np.ndarray  # into each of its low-voltage nodes
     notes: list[str]
 
     @property
@@ -62,8 +64,11 @@ def lay_out(region: Region, recipe: Recipe, runner: Runner) -> Layout:
         segments, joins = road_segments.join_pieces(segments)
         segments, spur_m = grow_spurs(segments, homes, recipe.roads)
         links = Links(segments)
-    planner = _PLANNERS[standard.secondary.layout]
-    plan = planner(links, homes, region.home_kinds, region.demand, standard, runner)
+    mapped, is_cabinet = plane.to_metres(region.sites.lonlat), region.sites.is_cabinet
+    survey = Survey(
+        links, homes, region.home_kinds, region.demand, mapped[~is_cabinet], mapped[is_cabinet]
+    )
+    plan = _PLANNERS[standard.secondary.layout](survey, standard, runner)
 
     taps, _ = links.locate(plane.to_metres(region.substations.lonlat))
     points, ends, lines, transformers, tap = links.cut(plan.places, taps)
@@ -77,28 +82,44 @@ def lay_out(region: Region, recipe: Recipe, runner: Runner) -> Layout:
     label[transformers] = codes.TRANSFORMER
     lonlat = np.vstack([part for _, part in parts])
     nodes = np.append(transformers, np.arange(len(points) + len(tap), len(label)))
-    low = _low_voltage_circuit(plan, standard, region.demand, label[nodes], lonlat[nodes])
+    low_lines, low_m = _low_voltage_lines(plan, lonlat[nodes], plane)
+    low = _low_voltage_circuit(plan, standard, region.demand, label[nodes], low_m)
     low.node[:] = nodes
     low.edge[low.is_low] = len(ends) + np.arange(low.is_low.sum())
     lines = shapely.transform(lines, plane.to_degrees)
+    middles = points[ends].mean(axis=1)
     return Layout(
         label=label,
         lonlat=lonlat,
         road_ends=ends,
         road_lines=lines,
         road_m=_rounded(geo.line_lengths_m(lines)),
-        road_is_dense=is_dense(points[ends].mean(axis=1), homes, standard.underground),
+        road_is_dense=is_dense(middles, homes, region.demand.mean_w, standard.underground),
         tap=tap,
         tap_m=_rounded(geo.distances_m(region.substations.lonlat, lonlat[tap])),
         low=low,
+        low_lines=low_lines[low.is_low],
         notes=_notes(joins, spur_m) + plan.notes,
     )
 
 
+def _low_voltage_lines(
+    plan: Plan, lonlat: np.ndarray, plane: geo.LocalPlane
+) -> tuple[np.ndarray, np.ndarray]:
+    """The line into each row of a plan, and its length."""
+    lines = geo.straight_lines(lonlat[plan.parent], lonlat)
+    length_m = geo.distances_m(lonlat, lonlat[plan.parent])
+    if plan.routes:
+        rows, routes = list(plan.routes), list(plan.routes.values())
+        owner = np.repeat(np.arange(len(rows)), [len(route) for route in routes])
+        lines[rows] = shapely.linestrings(plane.to_degrees(np.vstack(routes)), indices=owner)
+        length_m[rows] = geo.line_lengths_m(lines[rows])
+    return lines, _rounded(length_m)
+
+
 def _low_voltage_circuit(
-    plan: Plan, standard: Standard, demand: Demand, label: np.ndarray, lonlat: np.ndarray
+    plan: Plan, standard: Standard, demand: Demand, label: np.ndarray, length_m: np.ndarray
 ) -> Circuit:
-    length_m = _rounded(geo.distances_m(lonlat, lonlat[plan.parent]))
     nominal_v = np.where(plan.parent < 0, standard.line_volts, standard.service_volts)
     known = plan.known | {"nominal_v": nominal_v}
     circuit = Circuit.bare(standard, demand, plan.parent, label, length_m, **known)
@@ -118,5 +139,5 @@ def _notes(joins: list[float], spur_m: float) -> list[str]:
             f"({sum(joins):,.0f} m in all, the longest {max(joins):,.0f} m)."
         )
     if spur_m:
-        notes.append(f"Added {spur_m / 1e3:,.1f} km of primary spurs to homes far from a road.")
+        notes.append(f"Added {spur_m / 1e3:,.1f} km of spurs to homes far from a road.")
     return notes

@@ -23,13 +23,18 @@ class Buildings:
     customer_phases: np.ndarray  # per customer; A stands for any single phase
 
 
+def share_points(points: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each building's first customer, each customer's building, and how many each one holds."""
+    return np.unique(
+        points.round(1), axis=0, return_index=True, return_inverse=True, return_counts=True
+    )[1:]
+
+
 def find_buildings(
     points: np.ndarray, kind: np.ndarray, demand: Demand, rules: Streets, single_phase_w: float
 ) -> Buildings:
     """`single_phase_w` is the most that a single-phase transformer serves."""
-    _, first, building, count = np.unique(
-        points.round(1), axis=0, return_index=True, return_inverse=True, return_counts=True
-    )
+    first, building, count = share_points(points)
     peak_w = peak_of_groups(building, demand)
     needs_three = (kind == codes.node_kind("commercial")) | (demand.peak_w > single_phase_w)
     is_three_phase = np.bincount(building, needs_three) > 0

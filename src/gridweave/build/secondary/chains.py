@@ -5,14 +5,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from gridweave.build.layout.links import Links
 from gridweave.build.runner import Runner
 from gridweave.build.secondary import chain_search
-from gridweave.build.secondary.plan import Plan
+from gridweave.build.secondary.plan import Plan, Survey
 from gridweave.flow.sizing import ratings
 from gridweave.model import codes
 from gridweave.model.circuit import Circuit
-from gridweave.model.demand import Demand
 from gridweave.model.tree import Tree
 from gridweave.standards.rules import Chains
 from gridweave.standards.standard import Standard
@@ -26,15 +24,8 @@ _HEAVY_SITE_RATIO = 20
 _LIGHT_SITE_W = 25_000
 
 
-def plan_chains(
-    links: Links,
-    points: np.ndarray,
-    kind: np.ndarray,
-    demand: Demand,
-    standard: Standard,
-    runner: Runner,
-) -> Plan:
-    """The customers lie at `points`, and each has a kind of node."""
+def plan_chains(survey: Survey, standard: Standard, runner: Runner) -> Plan:
+    links, points, kind, demand = survey.links, survey.points, survey.kind, survey.demand
     rules = standard.secondary
     assert isinstance(rules, Chains)
     places, left = links.locate(points)

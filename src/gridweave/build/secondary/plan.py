@@ -1,11 +1,25 @@
-"""What a layout of low-voltage lines hands over."""
+"""What a layout of low-voltage lines is given, and what it hands over."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from gridweave.build.layout.links import Links
 from gridweave.model.circuit import Circuit
+from gridweave.model.demand import Demand
+
+
+@dataclass
+class Survey:
+    """The ground to plan on. Points are x and y in metres."""
+
+    links: Links
+    points: np.ndarray  # per customer
+    kind: np.ndarray  # per customer: its kind of node
+    demand: Demand
+    mapped_transformers: np.ndarray  # points
+    mapped_cabinets: np.ndarray
 
 
 @dataclass
@@ -18,3 +32,5 @@ class Plan:
     known: dict[str, np.ndarray]  # per row: the arrays of a circuit that the layout has chosen
     size: Callable[[Circuit], None]  # chooses the rest, once the lines are measured
     notes: list[str] = field(default_factory=list)
+    #: By row, the points of a line that is not straight, from its parent on.
+    routes: dict[int, np.ndarray] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""What the search of the streets leaves to size: three-phase transformers, and every service."""
+"""Sizing every service, and the three-phase transformers that the search of the streets leaves."""
 
 import numpy as np
 
@@ -9,14 +9,29 @@ from gridweave.model.circuit import Circuit
 from gridweave.standards.rules import Streets
 
 
-def size_services(circuit: Circuit) -> None:
+def size_streets(circuit: Circuit) -> None:
     """For low-voltage networks whose single-phase transformers and secondaries are chosen."""
     phase_w = peaks.low_voltage_peak_w(circuit, by_phase=True)
     _size_transformers(circuit, phase_w)
-    is_meter_bank = circuit.kind == codes.node_kind("meter_bank")
-    ratings.size_low_voltage(circuit, circuit.is_customer | is_meter_bank, phase_w)
-    is_indoors = is_meter_bank[circuit.parent]
-    _size_for_drop(circuit, is_meter_bank | (circuit.is_customer & ~is_indoors), phase_w)
+    size_services(circuit, phase_w)
+
+
+def size_services(
+    circuit: Circuit, phase_w: np.ndarray, excess_w: np.ndarray | float = 0.0
+) -> None:
+    """By current, and then so that each drops only what its street has left of the budget."""
+    ratings.size_low_voltage(circuit, circuit.is_service, phase_w)
+    outdoors = circuit.is_service & ~circuit.is_service[circuit.parent]
+    budget = circuit.standard.secondary.max_drop_pu
+    while True:
+        per_metre = ratings.drop_per_metre(circuit, phase_w, excess_w)
+        drop = circuit.is_low * per_metre * circuit.length_m
+        over = outdoors & (circuit.tree.sum_above(drop) > budget)
+        # A service that drops next to nothing cannot help.
+        over &= drop > budget / 100
+        if not over.any():
+            return
+        ratings.enlarge(circuit, over)
 
 
 def _size_transformers(circuit: Circuit, phase_w: np.ndarray) -> None:
@@ -33,18 +48,3 @@ def _size_transformers(circuit: Circuit, phase_w: np.ndarray) -> None:
         ratings.fit_units(circuit, rows, units.family(3, highest_v=highest_v), needed[rows])
     low = circuit.is_low
     circuit.nominal_v[low] = units.secondary_v[circuit.unit[circuit.transformer[low]]]
-
-
-def _size_for_drop(circuit: Circuit, services: np.ndarray, phase_w: np.ndarray) -> None:
-    """A service may drop what its secondary has left of the budget."""
-    budget = circuit.standard.secondary.max_drop_pu
-    while True:
-        drop = circuit.is_low * ratings.drop_per_metre(circuit, phase_w) * circuit.length_m
-        over = services & (circuit.tree.sum_above(drop) > budget)
-        # A service that drops next to nothing cannot help.
-        over &= drop > budget / 100
-        if not over.any():
-            return
-        larger = ratings.next_size(circuit)
-        circuit.cables[over & (larger == circuit.conductor)] += 1
-        circuit.conductor[over] = larger[over]

@@ -9,7 +9,7 @@ from gridweave.build.layout.links import Links
 from gridweave.build.runner import Runner
 from gridweave.build.secondary import street_search
 from gridweave.build.secondary.buildings import Buildings, find_buildings
-from gridweave.build.secondary.plan import Plan
+from gridweave.build.secondary.plan import Plan, Survey
 from gridweave.build.secondary.wiring import Poles, Wiring
 from gridweave.flow.peaks import peak_of_groups
 from gridweave.model.demand import Demand
@@ -20,15 +20,8 @@ from gridweave.support import progress
 _POLES_PER_TASK = 1500
 
 
-def plan_streets(
-    links: Links,
-    points: np.ndarray,
-    kind: np.ndarray,
-    demand: Demand,
-    standard: Standard,
-    runner: Runner,
-) -> Plan:
-    """The customers lie at `points`, and each has a kind of node."""
+def plan_streets(survey: Survey, standard: Standard, runner: Runner) -> Plan:
+    links, points, kind, demand = survey.links, survey.points, survey.kind, survey.demand
     rules = standard.secondary
     assert isinstance(rules, Streets)
     choices = street_search.Choices.of(standard, rules)
@@ -37,7 +30,7 @@ def plan_streets(
     on_link = links.set_apart(buildings.points, links.locate(buildings.points)[0])
     place = sites[links.nearest_site(on_link, sites)[1]]
     pole, pole_place = _hang_on_poles(buildings, place, demand, choices.largest_w)
-    dense = is_dense(links.point_at(pole_place), points, standard.underground)
+    dense = is_dense(links.point_at(pole_place), points, demand.mean_w, standard.underground)
     poles = _design(links, pole_place, dense, pole[buildings.of_customer], demand, choices, runner)
     return Wiring(links, standard, buildings, place, pole, poles, kind).plan()
 

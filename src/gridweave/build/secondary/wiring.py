@@ -7,7 +7,7 @@ import numpy as np
 from gridweave.build.layout.links import Links
 from gridweave.build.secondary.buildings import Buildings
 from gridweave.build.secondary.plan import Plan
-from gridweave.build.secondary.services import size_services
+from gridweave.build.secondary.services import size_streets
 from gridweave.model import codes
 from gridweave.standards.standard import Standard
 
@@ -64,7 +64,7 @@ class Wiring:
         self._connect_buildings()
         known = {"unit": self.unit, "conductor": self.conductor, "kind": self.kind}
         known |= {"node_phases": self.phases, "line_phases": self.phases}
-        return Plan(self.places, self.junctions, self.parent, known, size_services)
+        return Plan(self.places, self.junctions, self.parent, known, size_streets)
 
     def _string_secondaries(self) -> None:
         poles, plain = self.poles, np.flatnonzero(~self.is_host)

@@ -102,6 +102,7 @@ def _bolted_faults(circuit: Circuit, guard: np.ndarray) -> _Faults:
     on_primary = (circuit.feeder >= 0) & ~circuit.is_low
     polyphase = on_primary & (codes.PHASE_COUNT[circuit.line_phases] > 1)
     line_fuse_a = np.where(circuit.device[guard] == _FUSE, circuit.device_a[guard], np.nan)
+    is_delta, unit_fuse_a = circuit.is_delta_unit, transformer_fuse_amperes(circuit)
 
     def at(places: np.ndarray, ohm: np.ndarray, grounded: bool, fuse_a: np.ndarray) -> _Faults:
         amperes = volts / np.abs(ohm[places])
@@ -111,7 +112,8 @@ def _bolted_faults(circuit: Circuit, guard: np.ndarray) -> _Faults:
         at(on_primary, to_ground, True, line_fuse_a),
         at(polyphase, positive, False, line_fuse_a),
         at(polyphase, positive * 2 / 3**0.5, False, line_fuse_a),
-        at(circuit.is_transformer, to_ground + winding, True, transformer_fuse_amperes(circuit)),
+        at(circuit.is_transformer & ~is_delta, to_ground + winding, True, unit_fuse_a),
+        at(is_delta, positive + winding, False, unit_fuse_a),
     )
     return _Faults(*map(np.concatenate, zip(*kinds, strict=True)))
 
@@ -129,7 +131,8 @@ def _guards(circuit: Circuit) -> np.ndarray:
 
 def _peak_neutral_amperes(circuit: Circuit, beyond: np.ndarray) -> float:
     """The most that the customers among these rows return through the neutral in any hour."""
-    shares = circuit.phase_shares() * beyond[circuit.is_customer, None]
+    counted = beyond & ~circuit.is_delta_unit[circuit.transformer]
+    shares = circuit.phase_shares() * counted[circuit.is_customer, None]
     by_phase = np.column_stack([circuit.demand.total(share) for share in shares.T])
     va = np.abs(by_phase @ ROTATION).max() / circuit.standard.system.power_factor
     return float(va / circuit.standard.phase_volts)

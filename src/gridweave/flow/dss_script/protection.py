@@ -32,7 +32,8 @@ def meter_commands(circuit: Circuit, buses: Buses) -> Iterator[str]:
 def device_commands(circuit: Circuit, buses: Buses) -> Iterator[str]:
     """Each device at the upstream end of its line, named after the bus that this feeds.
 
-    Then each service transformer's own fuse, so that a fault at low voltage stays there.
+    Then each service transformer's own fuse and those of its board, so that a fault at low
+    voltage stays there.
     """
     rules = circuit.standard.protection
     if rules is None:
@@ -51,6 +52,9 @@ def device_commands(circuit: Circuit, buses: Buses) -> Iterator[str]:
     amperes = coordination.transformer_fuse_amperes(circuit)
     for row in np.flatnonzero(circuit.is_transformer).tolist():
         yield _fuse(buses.low_side(row), f"Transformer.{buses.names[row]}", amperes[row])
+    amperes = circuit.rated_amperes
+    for row in np.flatnonzero(circuit.is_fused_at_board).tolist():
+        yield _fuse(buses.names[row], f"Line.{buses.names[row]}", amperes[row])
 
 
 def switch_command(name: str, line: str, state: str) -> str:

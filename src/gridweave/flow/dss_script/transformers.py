@@ -53,9 +53,10 @@ def transformer_commands(circuit: Circuit, buses: Buses) -> Iterator[str]:
             yield f"New XfmrCode.{code} phases={phases} {_windings(standard, unit, kva, phases)}"
         name, low = buses.names[row], buses.low_side(row)
         low_sides = f"{low}.1.0 {low}.0.2" if has_legs else f"{low}{TERMINALS[mask]}"
+        tap = f" wdg=2 tap={circuit.tap_pu[row]:g}" if circuit.tap_pu[row] != 1 else ""
         yield (
             f"New Transformer.{name} xfmrcode={code} "
-            f"buses=[{name}{TERMINALS[mask]} {low_sides}] {failures}"
+            f"buses=[{name}{TERMINALS[mask]} {low_sides}] {failures}{tap}"
         )
 
 
@@ -79,7 +80,8 @@ def _sequence_impedances(ohm: complex) -> str:
 def _windings(standard: Standard, unit: int, kva: float, phases: int) -> str:
     low_kv = standard.units.secondary_v[unit] / 1e3
     if phases > 1:
-        return _two_windings(standard, unit, kva, standard.system.primary_kv, low_kv)
+        windings = _two_windings(standard, unit, kva, standard.system.primary_kv, low_kv)
+        return f"{windings} conns=[delta wye]" if standard.system.primary_wires == 3 else windings
     high_kv = standard.phase_volts / 1e3
     if not standard.system.centre_tap:
         return _two_windings(standard, unit, kva, high_kv, low_kv)

@@ -7,7 +7,7 @@ each customer's worst low-voltage drop of the year is taken off its transformer'
 import numpy as np
 
 from gridweave.flow import peaks
-from gridweave.flow.sizing.ratings import drop_per_metre
+from gridweave.flow.sizing.ratings import drop_per_metre, peak_excess_w
 from gridweave.flow.sweep import Solution
 from gridweave.model import codes
 from gridweave.model.circuit import Circuit
@@ -35,14 +35,18 @@ class Budget:
 
     def shortfall(self, solution: Solution) -> np.ndarray:
         """By customer and case: how far the voltage may fall below the limit."""
-        lowest = solution.low_pu[self._judged_at] - self._reserve_pu[:, None]
+        tap = self.circuit.tap_pu[self._judged_at, None]
+        lowest = tap * solution.low_pu[self._judged_at] - self._reserve_pu[:, None]
         return self.circuit.standard.limits.normal_pu[0] + self._margin_pu() - lowest
+
+    def excess(self, solution: Solution) -> np.ndarray:
+        """The same above the upper limit."""
+        highest = solution.high_pu[self.customers] + self._margin_pu()
+        return highest - self.circuit.standard.limits.normal_pu[1]
 
     def violation(self, solution: Solution) -> np.ndarray:
         """The same for either limit."""
-        highest = solution.high_pu[self.customers] + self._margin_pu()
-        excess = highest - self.circuit.standard.limits.normal_pu[1]
-        return np.maximum(self.shortfall(solution), excess)
+        return np.maximum(self.shortfall(solution), self.excess(solution))
 
     def _margin_pu(self) -> np.ndarray:
         """A tap changer may rest anywhere in its band. Only a stiff source has none."""
@@ -57,7 +61,8 @@ def low_voltage_drop_pu(circuit: Circuit) -> np.ndarray:
     """For each low-voltage node, the drop from the primary if all on its way peaked at once."""
     standard, unit = circuit.standard, circuit.transformer
     phase_w = peaks.low_voltage_peak_w(circuit, by_phase=True)
-    in_lines = circuit.is_low * drop_per_metre(circuit, phase_w) * circuit.length_m
+    per_metre = drop_per_metre(circuit, phase_w, peak_excess_w(circuit))
+    in_lines = circuit.is_low * per_metre * circuit.length_m
     phase_va = 1e3 * circuit.kva / codes.PHASE_COUNT[circuit.node_phases]
     in_unit = phase_w / phase_va * standard.drop_per_watt(standard.units.z_pu[circuit.unit])
     at_nominal = np.where(circuit.is_low, circuit.tree.sum_above(in_lines) + in_unit[unit], 0)

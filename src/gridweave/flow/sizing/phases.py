@@ -13,6 +13,8 @@ _LATERAL_SHARES = (1 / 3, 1 / 6, 1 / 12, 1 / 30, 0)
 
 def assign_phases(circuit: Circuit, laterals: bool = True) -> None:
     """Balance each feeder's average load over the phases, whole laterals at a time."""
+    if circuit.standard.fewest_phases == 3:
+        return
     tree, day_w = circuit.tree, circuit.demand.day_w
     average = tree.sum_below(circuit.on_nodes(day_w)).mean(axis=1)
     own_average = circuit.served(day_w).mean(axis=1)

@@ -10,6 +10,7 @@ import numpy as np
 from gridweave.flow import peaks
 from gridweave.model import codes
 from gridweave.model.circuit import Circuit
+from gridweave.model.tree import Tree
 from gridweave.standards.catalogue import in_parallel
 
 
@@ -37,12 +38,15 @@ def fit_units(circuit: Circuit, rows: np.ndarray, family: np.ndarray, kva: np.nd
 
 
 def size_low_voltage(
-    circuit: Circuit, lines: np.ndarray | None = None, phase_w: np.ndarray | None = None
+    circuit: Circuit,
+    lines: np.ndarray | None = None,
+    phase_w: np.ndarray | None = None,
+    use: str = "service",
 ) -> None:
-    """Size the low-voltage lines, or those marked, as services for their peak `phase_w`."""
+    """Size the low-voltage lines, or those marked, for their peak `phase_w`."""
     phase_w = peaks.low_voltage_peak_w(circuit, by_phase=True) if phase_w is None else phase_w
     needed = peaks.amperes(circuit, phase_w) / circuit.standard.equipment.max_line_loading
-    for family, rows in families(circuit, "service", circuit.is_low if lines is None else lines):
+    for family, rows in families(circuit, use, circuit.is_low if lines is None else lines):
         _fit_lines(circuit, rows, family, needed)
 
 
@@ -82,7 +86,7 @@ def size_chains_for_drop(circuit: Circuit) -> None:
         over = np.flatnonzero(low & (total[chain] > budget + 1e-9))
         if not len(over):
             return
-        larger = next_size(circuit)
+        larger = next_size(circuit, low)
         at_largest = larger == circuit.conductor
         # A second cable is the last resort, once every line of the chain is at the largest size.
         over = over[np.lexsort((-per_metre[over], at_largest[over], chain[over]))]
@@ -91,19 +95,49 @@ def size_chains_for_drop(circuit: Circuit) -> None:
         circuit.conductor[worst] = larger[worst]
 
 
-def drop_per_metre(circuit: Circuit, phase_w: np.ndarray) -> np.ndarray:
-    """The pu lost along each low-voltage line that carries these watts on a phase or loop."""
-    standard = circuit.standard
-    ohm_per_m = standard.drop_per_watt(standard.lines.ohm_per_m)[circuit.conductor]
+def drop_per_metre(
+    circuit: Circuit, phase_w: np.ndarray, excess_w: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """The pu lost along each low-voltage line that carries these watts on a phase or loop.
+
+    On three phases, `excess_w` of them come back through the neutral.
+    """
+    standard, lines = circuit.standard, circuit.standard.lines
+    ohm_per_m = standard.drop_per_watt(lines.ohm_per_m)[circuit.conductor]
+    neutral_ohm_per_m = standard.drop_per_watt(lines.mutual_ohm_per_m[:, 3])[circuit.conductor]
     # Only a balanced three-phase line needs no wire for the way back.
     wires = np.where(circuit.line_phases == codes.THREE_PHASE, 1, 2)
-    return wires * phase_w * ohm_per_m / circuit.cables / circuit.base_volts**2
+    volts_squared = wires * phase_w * ohm_per_m + excess_w * neutral_ohm_per_m
+    return volts_squared / circuit.cables / circuit.base_volts**2
 
 
-def next_size(circuit: Circuit) -> np.ndarray:
-    """For each low-voltage line, the next larger service conductor, or the largest again."""
+def peak_excess_w(circuit: Circuit) -> np.ndarray:
+    """For each three-phase low-voltage line, the most by which a phase outweighs the others' mean.
+
+    It is zero unless some customer takes a single one of those phases.
+    """
+    customers, shares = np.flatnonzero(circuit.is_customer), circuit.phase_shares()
+    is_single = (shares.max(axis=1) == 1) & ~circuit.is_loop[customers]
+    if not is_single.any():
+        return np.zeros(len(circuit))
+    tree = Tree(np.where(circuit.is_low, circuit.parent, -1))
+    excess = (shares - (1 - shares) / 2) * is_single[:, None]
+    by_phase = [peaks.peak_below(tree, customers, circuit.demand, part) for part in excess.T]
+    is_three_phase = circuit.is_low & (circuit.line_phases == codes.THREE_PHASE)
+    return is_three_phase * np.max(by_phase, axis=0).clip(0)
+
+
+def enlarge(circuit: Circuit, lines: np.ndarray, use: str = "service") -> None:
+    """Give the marked low-voltage lines the next conductor, or past the largest one more cable."""
+    larger = next_size(circuit, lines, use)
+    circuit.cables[lines & (larger == circuit.conductor)] += 1
+    circuit.conductor[:] = larger
+
+
+def next_size(circuit: Circuit, lines: np.ndarray, use: str = "service") -> np.ndarray:
+    """For each marked low-voltage line, the next larger conductor, or the largest again."""
     larger, amperes = circuit.conductor.copy(), circuit.standard.lines.amperes
-    for family, rows in families(circuit, "service", circuit.is_low):
+    for family, rows in families(circuit, use, lines):
         place = np.searchsorted(amperes[family], amperes[circuit.conductor[rows]], side="right")
         larger[rows] = family.take(place, mode="clip")
     return larger

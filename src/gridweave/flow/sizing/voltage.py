@@ -1,4 +1,4 @@
-"""Larger conductors, regulators and the tap changer, until every customer is within the limits."""
+"""Taps, larger conductors and regulators, until every customer is within the limits."""
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class _Designer:
         circuit, budget = self.circuit, self.budget
         while True:
             circuit.setpoint_pu[0] = max(self.rules.setpoints_pu)
+            if self.regulation.off_load_steps:
+                self._set_off_load_taps()
             if self.rules.upsize:
                 self._upsize()
             if self.rules.regulators:
@@ -49,6 +51,21 @@ class _Designer:
         circuit.voltage_max_pu[:] = solution.high_pu.max(axis=1).round(4)
         needed = self.current[circuit.regulators] / self.rules.max_line_loading
         circuit.regulator_a[circuit.regulators] = circuit.standard.rating_for("regulator", needed)
+
+    def _set_off_load_taps(self) -> None:
+        """Raise each transformer as far as its customers need, and the lightest hour allows."""
+        circuit, budget, step_pu = self.circuit, self.budget, self.regulation.off_load_step_pu
+        circuit.tap_pu[:] = 1
+        solution, unit = self.flow.at(budget.hours), circuit.transformer[budget.customers]
+        shortfall, excess = np.full((2, len(circuit)), -np.inf)
+        np.maximum.at(shortfall, unit, budget.shortfall(solution).max(axis=1))
+        np.maximum.at(excess, unit, budget.excess(solution).max(axis=1))
+        # A step gives the least at the lowest voltage, and the most at the highest.
+        lowest_pu, highest_pu = circuit.standard.limits.normal_pu
+        needed = np.ceil(shortfall / (step_pu * lowest_pu))
+        allowed = np.floor(-excess / (step_pu * highest_pu))
+        steps = np.minimum(needed, allowed).clip(0, self.regulation.off_load_steps)
+        circuit.tap_pu[:] = (1 + steps * step_pu).round(6)
 
     def _upsize(self) -> None:
         circuit, ratings = self.circuit, self.circuit.standard.lines.amperes
