@@ -1,4 +1,4 @@
-"""What can be validated: a package, a folder of tables, or the authors' zipped shapefiles."""
+"""What can be validated: a package, tables, the authors' zipped shapefiles, or an OpenDSS model."""
 
 import re
 from collections import defaultdict
@@ -14,6 +14,8 @@ from gridweave.model.network import Network
 from gridweave.package import fetch
 from gridweave.package.ensemble import Ensemble, as_ensemble, descriptor_path
 from gridweave.support.files import Source
+from gridweave.validate.dss.masters import find_master, is_script
+from gridweave.validate.dss.target import read_network
 from gridweave.validate.foreign.reader import beside, read_foreign
 from gridweave.validate.foreign.tables import Files
 
@@ -56,10 +58,15 @@ def open_target(source: Source | Ensemble, crs: str | None = None) -> Target:
     if not path.exists():
         raise InputError(f"{path}: no such file or folder. Check the path.")
     members = _tables(path) or _authors_files(path)
+    if not members and (master := find_master(path)):
+        network = read_network(master, crs, notes)
+        name = master.resolve().parent.name if master.stem.lower() == "master" else master.stem
+        return Target(name, name, 1, lambda _: network, notes)
     if not members:
         raise InputError(
             f"{path}: found no datapackage.json, no nodes and edges tables "
-            f"({', '.join(_SUFFIXES)}) and no <substation>-edgelist.zip. Give one of these."
+            f"({', '.join(_SUFFIXES)}), no <substation>-edgelist.zip and no OpenDSS model. "
+            "Give one of these."
         )
     name = path.resolve().stem
     return Target(name, name, len(members), lambda k: read_foreign(members[k], crs, notes), notes)
@@ -67,9 +74,8 @@ def open_target(source: Source | Ensemble, crs: str | None = None) -> Target:
 
 def _is_package(source: str) -> bool:
     path = Path(source)
-    return fetch.is_url(source) or (
-        descriptor_path(path).is_file() and not _AUTHORS.match(path.name)
-    )
+    is_foreign = _AUTHORS.match(path.name) or is_script(path)
+    return fetch.is_url(source) or (descriptor_path(path).is_file() and not is_foreign)
 
 
 def _tables(folder: Path) -> list[list[Files]]:

@@ -35,8 +35,10 @@ class Link:
     rated_b_v: float = np.nan
     line_a_v: float = np.nan  # line to line, in the system that the winding is made for
     line_b_v: float = np.nan
+    tap: float = 1.0  # of the far winding over that of the first
     kva: float = np.nan
     z_pu: complex = 0j
+    no_load_pct: float = 0.0
 
 
 def read_links(loader: Loader) -> pd.DataFrame:
@@ -57,6 +59,8 @@ def read_links(loader: Loader) -> pd.DataFrame:
                 _describe_line(link, circuit, own_name, loader.stated)
             elif kind in ("transformer", "autotrans"):
                 _describe_transformer(link, element, buses)
+            elif kind == "reactor":
+                link.ohm = complex(*(float(element.Properties(part).Val) for part in "rx"))
     return pd.DataFrame(map(asdict, links), columns=[field.name for field in fields(Link)])
 
 
@@ -144,6 +148,8 @@ def _describe_transformer(link: Link, element: Any, buses: list[str]) -> None:
     link.rated_a_v, link.line_a_v = volts(link.bus_a)
     link.rated_b_v, link.line_b_v = volts(link.bus_b)
     link.kva, end = numbers("kvas")[0], buses.index(link.bus_b)
+    link.tap = numbers("taps")[end] / numbers("taps")[0]
+    link.no_load_pct = numbers("%noloadloss")[0]
     percent_x = numbers("xscarray")
     if buses.count(link.bus_b) == 2 and len(buses) == 3:  # both halves carry half of the load
         high_low, high_tertiary, low_tertiary = percent_x

@@ -11,10 +11,14 @@ _NEW_CIRCUIT = re.compile(r"""\s*n\w*[\s,]+(\w+\s*=\s*)?["']?circuit\.""", re.IG
 _INCLUDE = re.compile(r"\s*(red|com?)\w*\b", re.IGNORECASE)
 
 
+def is_script(path: Path) -> bool:
+    return path.suffix.lower() in _SUFFIXES and not path.is_dir()
+
+
 def find_master(path: Path) -> Path | None:
     """A script itself, or the one master in a folder. None if `path` is no OpenDSS model."""
     if not path.is_dir():
-        return path if path.suffix.lower() in _SUFFIXES else None
+        return path if is_script(path) else None
     scripts = _scripts(path, "*") or _scripts(path, "*/*")
     if not scripts:
         return None

@@ -17,6 +17,7 @@ from gridweave.validate.dss.loading import Loader
 _HIGHEST_PRIMARY_V = 25_000 * 3**0.5
 # A transformer that changes the voltage by less is a regulator or a booster.
 _SAME_LEVEL = 1.25
+_RATED_OFF_BASE = 0.06
 _SCALE_TOLERANCE = 1.5
 _WHOLE_MATRIX = 2
 
@@ -32,6 +33,13 @@ class Model:
     xy: np.ndarray  # NaN for a bus with no point
     lonlat: np.ndarray | None  # the same, or None if they have no place on Earth
     notes: list[str]
+    frequency_hz: float
+    bases_v: list[float]  # the voltage bases that the model sets, if any
+
+    def nominal(self, rated_v: float) -> float:
+        """The voltage base that a winding is made for, as 12.47 kV for 13.09 kV."""
+        nearest = min(self.bases_v, key=lambda base: abs(base - rated_v), default=rated_v)
+        return nearest if abs(nearest - rated_v) <= _RATED_OFF_BASE * rated_v else rated_v
 
     @property
     def ends(self) -> np.ndarray:
@@ -68,7 +76,10 @@ def read_model(master: Path, crs: str | None) -> Model:
     links, loads = links[links.a >= 0].reset_index(drop=True), loads[loads.row >= 0]
     xy = loader.points.of(buses.index)
     lonlat = coordinates.in_degrees(xy, crs, master)
-    model = Model(loader, buses, links, loads, xy, lonlat, loader.notes() + notes)
+    notes = loader.notes() + notes
+    frequency_hz = circuit.Solution.Frequency
+    bases_v = [round(1e3 * kv, 3) for kv in circuit.Settings.VoltageBases]
+    model = Model(loader, buses, links, loads, xy, lonlat, notes, frequency_hz, bases_v)
     _measure(model)
     return model
 

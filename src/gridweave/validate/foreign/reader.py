@@ -30,7 +30,7 @@ def read_foreign(parts: list[Files], crs: str | None, notes: list[str]) -> Netwo
     standard = _standard(folder, edges, found)
     if standard.demand is not None:
         found.append("Tables hold only the mean day, so the year's peak is not solved.")
-    atlas = _atlas(nodes, edges)
+    atlas = atlas_of(nodes, edges)
     parent, edge = np.full((2, len(nodes)), -1)
     parent[atlas.ends[:, 1]], edge[atlas.ends[:, 1]] = atlas.ends[:, 0], np.arange(len(edges))
     circuit = Circuit.bare(
@@ -103,7 +103,7 @@ def _nominal_volts(standard: Standard, nodes: pd.DataFrame, path: Path) -> np.nd
     return np.where(np.isnan(stated), usual, stated)
 
 
-def _atlas(nodes: pd.DataFrame, edges: pd.DataFrame) -> Atlas:
+def atlas_of(nodes: pd.DataFrame, edges: pd.DataFrame) -> Atlas:
     ids, label, points = nodes.node_id.to_numpy(), nodes.label.to_numpy("U1"), nodes.geometry.array
     number_of = pd.Index(ids).get_indexer
     ends = np.column_stack([number_of(edges.from_node), number_of(edges.to_node)])
