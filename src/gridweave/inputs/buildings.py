@@ -1,6 +1,5 @@
-"""Customers from OpenStreetMap buildings."""
+"""Customers from buildings, by their OpenStreetMap tags."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,24 +7,27 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from gridweave.errors import InputError
+from gridweave.errors import InputError, first_few
 from gridweave.inputs import loads
-from gridweave.inputs.businesses import UNTYPED, business_use
+from gridweave.inputs.building_types import (
+    BLOCKS,
+    DWELLINGS,
+    HOUSES,
+    NO_CUSTOMERS,
+    UNTYPED,
+    type_of,
+)
+from gridweave.inputs.businesses import BUILDING_TYPES, business_use
 from gridweave.inputs.formats.osm import Extract
 from gridweave.inputs.layers import MAX_HOMES, Points, check_limit
 from gridweave.inputs.settings import Homes
+from gridweave.inputs.tags import is_gone, is_set, metres, number
 from gridweave.support import geo
 from gridweave.support.text import counted
 
-_HOUSES = {
-    *("house", "detached", "semidetached_house", "semi", "bungalow", "farm", "farmhouse"),
-    *("static_caravan", "mobile_home", "cabin", "villa", "townhouse", "stilt_house", "houseboat"),
-}
-_BLOCKS = {"apartments", "apartment", "flats", "dormitory", "condominium"}
-_JUDGED_BY_SIZE = {"residential", "terrace"}
 _OTHER_USE_KEYS = {
     *("amenity", "shop", "office", "craft", "industrial", "tourism", "leisure", "man_made"),
-    *("power", "railway", "aeroway", "military", "healthcare", "ruins", "abandoned"),
+    *("power", "railway", "aeroway", "military", "healthcare"),
 }
 _LAND_WITHOUT_HOMES = {
     *("industrial", "commercial", "retail", "railway", "military", "cemetery", "quarry"),
@@ -55,7 +57,7 @@ def homes_from_buildings(
     homes = [building for building in buildings if building.dwellings]
     businesses = [building for building in buildings if building.business]
     left_out = Counter(b.why_no_home for b in buildings if not b.dwellings and not b.business)
-    reasons = ", ".join(f"{number:,} {reason}" for reason, number in sorted(left_out.items()))
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in sorted(left_out.items()))
     if not homes and not businesses:
         raise InputError(
             f"{extract.origin}: no building looks like a home ({reasons}). Give homes with --homes."
@@ -63,8 +65,9 @@ def homes_from_buildings(
     check_limit(extract.origin, sum(home.dwellings for home in homes), MAX_HOMES, "homes")
     notes.append(
         f"Of {counted(len(buildings), 'building')}, kept {_kept(homes, businesses)}"
-        + (f"; left out {reasons}." if reasons else ".")
+        + (f"; left out {_total(left_out)}{reasons}." if reasons else ".")
     )
+    notes += _unknown_types(extract)
     notes.append(
         f"Loads are assumed: {rules.house_load_w:,.0f} W for a house and "
         f"{rules.flat_load_w:,.0f} W "
@@ -99,6 +102,19 @@ def _survey(extract: Extract, rules: Homes, commercial: bool) -> list[_Building]
         floor_m2 = area * _business_levels(tags, business) if business else 0
         buildings.append(_Building(name, position, dwellings, why_no_home, business, floor_m2))
     return buildings
+
+
+def _total(left_out: Counter[str]) -> str:
+    return f"{left_out.total():,}: " if len(left_out) > 1 else ""
+
+
+def _unknown_types(extract: Extract) -> list[str]:
+    """Mappers invent types freely, and some of those may be homes."""
+    known = DWELLINGS | UNTYPED | NO_CUSTOMERS | BUILDING_TYPES
+    types = Counter(type_of(building.tags) for building in extract.buildings)
+    unknown = sorted((-count, name) for name, count in types.items() if name not in known)
+    named = first_few(f"{name!r} ({-count:,})" for count, name in unknown)
+    return [f"Unknown types of building were taken for no homes: {named}."] if unknown else []
 
 
 def _kept(homes: list[_Building], businesses: list[_Building]) -> str:
@@ -155,22 +171,24 @@ def _land_tags(extract: Extract, centres: np.ndarray) -> list[Mapping[str, str]]
 
 def _business_levels(tags: Mapping[str, str], use: str) -> float:
     """Shops and works are often tall halls, so their height says nothing of their floors."""
-    height_m = 0 if use in ("shop", "works") else _number(tags.get("height"))
-    return max(_number(tags.get("building:levels")) or height_m // _METRES_PER_BUSINESS_LEVEL, 1)
+    height_m = 0 if use in ("shop", "works") else metres(tags.get("height"))
+    return max(number(tags.get("building:levels")) or height_m // _METRES_PER_BUSINESS_LEVEL, 1)
 
 
 def _judge(tags: Mapping[str, str], area_m2: float, land: str, rules: Homes) -> tuple[int, str]:
     """The number of dwellings in a building, and the reason if there is none."""
-    kind = tags["building"].strip().lower()
-    if kind not in _HOUSES | _BLOCKS | _JUDGED_BY_SIZE | UNTYPED:
+    kind = type_of(tags)
+    if is_gone(tags) or is_set(tags, "disused"):
+        return 0, "ruined or abandoned"
+    if kind not in DWELLINGS and kind not in UNTYPED:
         return 0, "tagged as sheds, garages or other non-dwellings"
-    if stated := _number(tags.get("building:flats") or tags.get("building:units")):
+    if stated := number(tags.get("building:flats") or tags.get("building:units")):
         return min(max(round(stated), 1), _MAX_FLATS), ""
-    if kind in _HOUSES:
-        return 1, ""
-    levels = _number(tags.get("building:levels")) or _number(tags.get("height")) / _METRES_PER_LEVEL
+    if kind in HOUSES:
+        return HOUSES[kind], ""
+    levels = number(tags.get("building:levels")) or metres(tags.get("height")) / _METRES_PER_LEVEL
     if kind in UNTYPED:
-        if tags.keys() & _OTHER_USE_KEYS:
+        if any(is_set(tags, key) for key in _OTHER_USE_KEYS):
             return 0, "with another use"
         if land in _LAND_WITHOUT_HOMES:
             return 0, "on non-residential land"
@@ -179,13 +197,8 @@ def _judge(tags: Mapping[str, str], area_m2: float, land: str, rules: Homes) -> 
         if area_m2 > rules.max_house_m2 and land != "residential":
             return 0, "too large for a house outside residential land"
     tall = levels > 3 and (kind not in UNTYPED or land == "residential")
-    if kind not in {*_BLOCKS, "terrace"} and area_m2 <= rules.max_house_m2 and not tall:
+    if kind not in {*BLOCKS, "terrace", "terraced"} and area_m2 <= rules.max_house_m2 and not tall:
         return 1, ""
-    levels = levels or (rules.block_levels if kind in _BLOCKS else 1)
+    levels = levels or (rules.block_levels if kind in BLOCKS else 1)
     flats = round(area_m2 * max(levels, 1) / rules.flat_m2)
-    return min(max(flats, 2 if kind in _BLOCKS else 1), _MAX_FLATS), ""
-
-
-def _number(value: str | None) -> float:
-    found = re.match(r"\s*(\d{1,5}(?:[.,]\d+)?)", value or "")
-    return float(found[1].replace(",", ".")) if found else 0.0
+    return min(max(flats, 2 if kind in BLOCKS else 1), _MAX_FLATS), ""

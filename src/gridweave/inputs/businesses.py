@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-UNTYPED = {"yes", "true", "1", "building", "unclassified"}
+from gridweave.inputs.building_types import UNTYPED, type_of
+from gridweave.inputs.tags import is_gone, is_set
 
 
 def _by_value(**values: tuple[str, ...]) -> dict[str, str]:
@@ -18,6 +19,7 @@ _BUILDINGS = _by_value(
     school=("school", "kindergarten", "college", "university"),
     works=("industrial", "warehouse", "factory", "manufacture", "workshop"),
 )
+BUILDING_TYPES = set(_BUILDINGS)
 _AMENITIES = _by_value(
     shop=(
         *("restaurant", "fast_food", "cafe", "bar", "pub", "ice_cream", "food_court", "fuel"),
@@ -47,16 +49,15 @@ _LAND = _by_value(
 )
 # An untyped building with one of these is something else, whatever land it stands on.
 _OTHER_KEYS = {*_USES_BY_VALUE, *_USES_BY_KEY, "power", "railway", "aeroway", "military"}
-_EMPTY_KEYS = ("ruins", "abandoned", "disused")
 _SIZEABLE_M2 = 150
 
 
 def business_use(tags: Mapping[str, str], area_m2: float, land: Mapping[str, str]) -> str | None:
     """The use of a building that is no home, or None. `land` has the tags of the area around it."""
-    kind = tags["building"].strip().lower()
+    kind = type_of(tags)
     if kind not in UNTYPED and kind not in _BUILDINGS:
         return None  # a roof over fuel pumps carries the station's tags, but is no customer
-    if tags.get("shop") == "vacant" or any(tags.get(key, "no") != "no" for key in _EMPTY_KEYS):
+    if tags.get("shop") == "vacant" or is_gone(tags) or is_set(tags, "disused"):
         return None
     if use := _tenant(tags) or _BUILDINGS.get(kind):
         return use

@@ -38,14 +38,14 @@ def read_uses(table: Table, lonlat: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """The use of each row, and a note of any values that were not understood."""
     found = [table.keys.index(name) for name in _KIND_COLUMNS if name in table.keys]
     if not found:
-        return _by_crowding(lonlat), []
+        return by_crowding(lonlat), []
     # A name such as "class" may mean something else, so the column that names uses wins.
-    telling = (column for column in found if any(map(_use_of, set(_values(table, column)))))
+    telling = (column for column in found if any(map(use_of, set(_values(table, column)))))
     column = next(telling, found[0])
     values = _values(table, column)
-    use_of = {value: _use_of(value) for value in set(values)}
-    uses = np.array([use_of[value] or "house" for value in values], dtype=object)
-    unknown = [value for value in values if not use_of[value]]
+    known = {value: use_of(value) for value in set(values)}
+    uses = np.array([known[value] or "house" for value in values], dtype=object)
+    unknown = [value for value in values if not known[value]]
     if not unknown:
         return uses, []
     named = first_few(repr(value) if value else "empty" for value in sorted(set(unknown)))
@@ -60,12 +60,12 @@ def _values(table: Table, column: int) -> list[str]:
     return [cells.as_id(cell) if np.ndim(cell) == 0 else str(cell) for cell in table.cells[column]]
 
 
-def _use_of(value: str) -> str | None:
+def use_of(value: str) -> str | None:
     word = columns.key(value)
     return _USE_OF_WORD.get(word) or _USE_OF_WORD.get(word.removesuffix("s"))
 
 
-def _by_crowding(lonlat: np.ndarray) -> np.ndarray:
+def by_crowding(lonlat: np.ndarray) -> np.ndarray:
     """Many homes on one point are a block of flats."""
     _, point, homes = np.unique(lonlat.round(7), axis=0, return_inverse=True, return_counts=True)
     return np.where(homes[point] >= _FEWEST_FLATS, "flat", "house").astype(object)

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from gridweave.errors import InputError
-from gridweave.inputs import loads, siting
+from gridweave.inputs import loads, provenance, siting
 from gridweave.inputs.buildings import homes_from_buildings
 from gridweave.inputs.checks import RoadFinder
 from gridweave.inputs.demand import customer_demand
@@ -17,20 +17,13 @@ from gridweave.inputs.layers import MAX_EXTENT_M, Points, RoadLines, check_limit
 from gridweave.inputs.points import read_homes, read_substations
 from gridweave.inputs.recipe import FILE_LAYERS, SAMPLE
 from gridweave.inputs.roads import read_boundary, read_roads
-from gridweave.inputs.settings import Credit, Recipe
+from gridweave.inputs.settings import Recipe
 from gridweave.inputs.sites import Sites, mapped_sites
 from gridweave.inputs.weather import read_weather
 from gridweave.model import codes
 from gridweave.model.demand import Demand
 from gridweave.support import geo
-from gridweave.support.files import sha256
 from gridweave.support.text import counted
-
-_OSM_CREDIT = Credit(
-    title="© OpenStreetMap contributors",
-    licence="ODbL-1.0",
-    url="https://www.openstreetmap.org/copyright",
-)
 
 
 @dataclass
@@ -60,7 +53,7 @@ def read_region(recipe: Recipe) -> Region:
     _check_choice(recipe)
     # The user's own files come first, so that a fault in one shows before any download.
     stations = read_substations(paths["substations"], recipe, notes) if inputs.substations else None
-    boundary = read_boundary(paths["boundary"], inputs.crs) if inputs.boundary else None
+    boundary = read_boundary(paths["boundary"], inputs.crs, notes) if inputs.boundary else None
     temperature_c = read_weather(paths["weather"], inputs.encoding) if inputs.weather else None
     extract = osm.read_extract(paths["osm"]) if inputs.osm else osm.Extract("")
     roads = None
@@ -69,12 +62,14 @@ def read_region(recipe: Recipe) -> Region:
         roads, extract = road_map.road_lines(notes), extract if inputs.osm else road_map
     elif inputs.roads:
         roads = read_roads(paths["roads"], inputs.crs, notes)
+    downloads = []
     if inputs.place:
         from gridweave.inputs.formats.place import download_place
 
         if inputs.homes:  # only for its faults, since the standard is not yet known
             read_homes(paths["homes"], recipe, [], commercial=True)
-        extract, outline = download_place(inputs.place, recipe.download)
+        match, outline, extract = download_place(inputs.place, recipe.download, notes)
+        downloads.append(provenance.place_source(inputs.place, match))
         boundary = outline if boundary is None else boundary
     roads = roads or extract.road_lines(notes)
 
@@ -109,7 +104,8 @@ def read_region(recipe: Recipe) -> Region:
             stations = _drop_far(stations, finder, spare, "outside substation", notes)
         finder.refuse_far(stations)
     sites = mapped_sites(extract, plane)
-    return Region(recipe, roads, homes, demand, stations, sites, notes, _sources(recipe, paths))
+    sources = provenance.file_sources(recipe, paths) + downloads
+    return Region(recipe, roads, homes, demand, stations, sites, notes, sources)
 
 
 def _middle(roads: RoadLines) -> tuple[float, float]:
@@ -169,19 +165,3 @@ def _drop_far(
         f"road: {points.name(far)}."
     )
     return points.take(~far)
-
-
-def _sources(recipe: Recipe, paths: dict[Any, Path]) -> list[dict[str, Any]]:
-    sources = []
-    for layer, path in paths.items():
-        default = _OSM_CREDIT if osm.is_extract(path) else Credit(title=path.name)
-        digest = {"hash": sha256(path)} if path.is_file() else {}
-        sources.append(_source(layer, path.name, recipe.credits.get(layer, default)) | digest)
-    if recipe.inputs.place:
-        sources.append(_source("place", recipe.inputs.place, _OSM_CREDIT))
-    return sources
-
-
-def _source(layer: str, name: str, credit: Credit) -> dict[str, Any]:
-    link = {"path": credit.url} if credit.url else {}
-    return {"title": credit.title, **link, "layer": layer, "file": name, "licence": credit.licence}

@@ -2,64 +2,122 @@
 
 import warnings
 import zipfile
+import zlib
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
-import pyarrow.parquet as pq
+import pandas as pd
 import pyogrio
 import pyproj
 import shapely
 
 from gridweave.errors import InputError, first_few
-from gridweave.inputs.layers import MAX_FILE_BYTES, MAX_ROAD_VERTICES, check_file, check_limit
+from gridweave.inputs.formats import kml, layer_choice, layer_files, parquet
+from gridweave.inputs.formats.layer_choice import Layer
+from gridweave.inputs.layers import MAX_ROAD_VERTICES, check_file, check_limit
 from gridweave.support import geo
+from gridweave.support.text import counted
+
+_DAMAGED = RuntimeError, ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error
 
 
-def read_layer(path: Path, kind: str, hint: str) -> gpd.GeoDataFrame:
-    """The layer of a file whose geometry type holds `kind`; of several, the one named as `hint`."""
-    check_file(path)
+def split_layer(path: Path) -> tuple[Path, str | None]:
+    """The file and the layer of `town.gpkg:streets`. A file whose name has a colon stays whole."""
+    text = str(path)
+    colons = [place for place, letter in enumerate(text) if letter == ":" and place > 1]
+    if colons and not path.exists():
+        for place in reversed(colons):
+            if Path(text[:place]).exists():
+                return Path(text[:place]), text[place + 1 :] or None
+    return path, None
+
+
+def is_layer(file: Path) -> bool:
+    """Whether a Parquet file, an archive or a text file holds shapes rather than a plain table."""
     try:
-        if path.suffix.lower() in (".parquet", ".geoparquet", ".pq"):
-            check_limit(path, pq.read_metadata(path).num_rows, MAX_ROAD_VERTICES, "rows")
-            return gpd.read_parquet(path)
+        if file.suffix.lower() in parquet.SUFFIXES:
+            return parquet.has_shapes(file)
+        if file.suffix.lower() == ".zip":
+            return bool(layer_files.archived_layers(file))
+        return layer_files.holds_json(file)
+    except _DAMAGED:
+        return False  # whoever reads it will name the damage
+
+
+def read_layer(
+    path: Path, kind: str, hint: str, notes: list[str] | None = None
+) -> gpd.GeoDataFrame:
+    """The layer named after a colon in `path`, or else the one that best fits `kind` and `hint`.
+
+    `kind` is Point, Line or Polygon, and `hint` is what they stand for, such as "road".
+    """
+    file, name = split_layer(path)
+    check_file(file)
+    try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's remarks on M values and the like
-            source, layer = _choose_layer(path, kind, hint)
-            count = pyogrio.read_info(source, layer=layer)["features"]
-            check_limit(path, count, MAX_ROAD_VERTICES, "features")
-            frame = pyogrio.read_dataframe(source, layer=layer, force_2d=True, on_invalid="ignore")
+            if file.suffix.lower() not in parquet.SUFFIXES:
+                frame = _read_chosen(file, name, kind, hint, [] if notes is None else notes)
+            elif name:
+                raise InputError(f"{file}: a Parquet file has no layers. Leave out ':{name}'.")
+            else:
+                frame = parquet.read(file)
+            return frame if isinstance(frame, gpd.GeoDataFrame) else parquet.with_shapes(frame)
     except InputError:
         raise
-    except (RuntimeError, ValueError, OSError, zipfile.BadZipFile) as error:
+    except _DAMAGED as error:
         raise InputError(
-            f"{path}: not readable as a GIS layer ({str(error).split(';')[0]}). "
+            f"{file}: not readable as a GIS layer ({str(error).split(';')[0]}). "
             "Save it as GeoPackage, GeoJSON, GeoParquet or a shapefile with all its parts."
         ) from error
-    if "geometry" not in frame:
-        frame = gpd.GeoDataFrame(frame, geometry=[None] * len(frame))
+
+
+def _read_chosen(
+    file: Path, name: str | None, kind: str, hint: str, notes: list[str]
+) -> pd.DataFrame:
+    layers = layer_files.list_layers(file)
+    if not layers:
+        raise InputError(f"{file}: it holds no layer. Save it again with its features.")
+    folders = all(kml.is_kml(layer.source) for layer in layers)
+    if name:
+        chosen = layer_choice.named(file, layers, name)
+        _check_shapes(file, chosen[0], kind)
+    else:
+        chosen = layer_choice.choose(file, layers, kind, hint, folders)
+    if len(layers) > 1:
+        notes.append(_choice_note(file, layers, chosen, hint, "folder" if folders else "layer"))
+    frames = [_read(file, layer) for layer in chosen]
+    if not folders:
+        return frames[0]
+    frame = kml.joined(frames, kind)
+    if others := sum(map(len, frames)) - len(frame):
+        left_out = counted(others, "placemark")
+        notes.append(f"Left out {left_out} of {file.name} whose shape is not that of a {hint}.")
     return frame
 
 
-def _choose_layer(path: Path, kind: str, hint: str) -> tuple[str, str]:
-    sources = [str(path.resolve())]
-    if path.suffix.lower() == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            entries = archive.infolist()
-        check_limit(path, sum(entry.file_size for entry in entries), MAX_FILE_BYTES, "bytes")
-        names = [entry.filename for entry in entries if not entry.filename.startswith("__MACOSX")]
-        inside = [name for name in names if name.lower().endswith((".shp", ".gpkg", ".geojson"))]
-        sources = [f"/vsizip/{sources[0]}/{name}" for name in inside] or sources
-    layers = [(source, *layer) for source in sources for layer in pyogrio.list_layers(source)]
-    fitting = [layer for layer in layers if kind in str(layer[2])] or layers
-    named = [layer for layer in layers if hint in layer[1].lower()]
-    for choice in fitting, named, [layer for layer in named if layer in fitting]:
-        if len(choice) == 1:
-            return choice[0][0], choice[0][1]
-    raise InputError(
-        f"{path}: cannot tell which layer to use of {first_few(layer[1] for layer in layers)}. "
-        f"Put '{hint}' in the name of the right one, or save it as a file of its own."
+def _check_shapes(file: Path, layer: Layer, kind: str) -> None:
+    if kind == "Point" and layer.shapes == {"Line"}:
+        raise InputError(f"{file}: layer {layer.label!r} holds lines. Name one of points or areas.")
+
+
+def _choice_note(file: Path, layers: list[Layer], chosen: list[Layer], hint: str, noun: str) -> str:
+    taken = first_few(repr(layer.label) for layer in chosen)
+    others = first_few(repr(layer.label) for layer in layers if layer not in chosen)
+    nouns = noun if len(chosen) == 1 else f"{noun}s"
+    role = hint if hint == "boundary" else f"{hint}s"
+    return f"Took the {role} from {nouns} {taken} of {file.name}" + (
+        f", and not from {others}." if others else "."
     )
+
+
+def _read(file: Path, layer: Layer) -> pd.DataFrame:
+    # GDAL names the layer of a file in memory anew each time.
+    name = None if isinstance(layer.source, bytes) else layer.name
+    count = pyogrio.read_info(layer.source, layer=name)["features"]
+    check_limit(file, count, MAX_ROAD_VERTICES, "features")
+    return pyogrio.read_dataframe(layer.source, layer=name, force_2d=True, on_invalid="ignore")
 
 
 def to_wgs84(shapes: np.ndarray, stated: object, setting: str | None, path: Path) -> np.ndarray:
