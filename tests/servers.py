@@ -7,15 +7,20 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 @contextmanager
 def serving(reply):
-    """`reply` maps a request's path to a status and a body. Gives the URL and paths asked."""
+    """`reply` maps a request's path to a status, a body and, if any, headers.
+
+    Gives the URL and the paths asked.
+    """
     asked = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             self.rfile.read(int(self.headers.get("Content-Length", 0)))
             asked.append(self.path.split("?")[0])
-            status, body = reply(asked[-1])
+            status, body, *headers = reply(asked[-1])
             self.send_response(status)
+            for name, value in dict(*headers).items():
+                self.send_header(name, value)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
             self.wfile.write(body)

@@ -1,5 +1,8 @@
 import json
 import socket
+import time
+from email.utils import formatdate
+from pathlib import Path
 
 import pytest
 import shapely
@@ -13,10 +16,18 @@ AREA = shapely.box(-80.41, 37.19, -80.39, 37.21).__geo_interface__
 POINT = {"type": "Point", "coordinates": [-80.4, 37.2]}
 
 
-def match(shape):
+NO_PAGE = 404, b""
+EMPTY = 200, b'{"elements": []}'
+
+
+def candidate(shape, **changes):
     place = {"place_id": 1, "osm_type": "relation", "osm_id": 1, "lat": "37.2", "lon": "-80.4"}
     place |= {"boundingbox": ["37.19", "37.21", "-80.41", "-80.39"], "display_name": "Town"}
-    return 200, json.dumps([place | {"importance": 0.5, "geojson": shape}]).encode()
+    return place | {"importance": 0.5, "geojson": shape} | changes
+
+
+def match(shape, *others):
+    return 200, json.dumps([candidate(shape), *others]).encode()
 
 
 def village():
@@ -37,19 +48,43 @@ def own_cache_and_no_other_host(tmp_path, monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", socket.getaddrinfo)  # OSMnx replaces it
 
 
+@pytest.fixture(autouse=True)
+def waits(monkeypatch):
+    """The pauses asked for, other than OSMnx's own of up to a second. None is really taken."""
+    asked = []
+    monkeypatch.setattr(time, "sleep", lambda seconds: seconds > 1 and asked.append(seconds))
+    return asked
+
+
+def servers_at(url):
+    return {"download": {"nominatim_url": url, "overpass_url": url}}
+
+
 def fetch(url, **flags):
-    recipe = {"download": {"nominatim_url": url, "overpass_url": url}}
-    return read_region(read_recipe(recipe, place="Blacksburg, Virginia", **flags))
+    return read_region(read_recipe(servers_at(url), place="Blacksburg, Virginia", **flags))
 
 
-def stand_in(geocoder, map_server):
-    return serving(lambda path: geocoder if "search" in path else map_server)
+def stand_in(geocoder, map_server, status=NO_PAGE):
+    """Each is a reply, or a list of replies to give in turn, of which the last is repeated."""
+    replies = {"/search": geocoder, "/interpreter": map_server, "/status": status}
+
+    def reply(path):
+        queue = replies[path] if isinstance(replies[path], list) else [replies[path]]
+        return queue.pop(0) if len(queue) > 1 else queue[0]
+
+    return serving(reply)
+
+
+def status_page(*lines):
+    return 200, "\n".join(
+        ["Connected as: 1", "Rate limit: 2", *lines, "Currently running:"]
+    ).encode()
 
 
 def test_a_place_alone_is_enough_and_is_cached():
     with stand_in(match(AREA), village()) as (url, asked):
         assert fetch(url).homes.ids.tolist() == ["w2"]
-        assert asked == ["/search", "/interpreter"]
+        assert asked == ["/search", "/status", "/interpreter"]
     region = fetch(url)  # the server is gone
     assert region.substations.assumed.all() and region.sources[0]["licence"] == "ODbL-1.0"
 
@@ -86,15 +121,82 @@ def test_each_failure_has_its_own_message(geocoder, map_server, message):
         pytest.raises(gridweave.InputError, match=message),
     ):
         fetch(url)
-    assert len(asked) <= 2
+    assert max(asked.count("/search"), asked.count("/interpreter")) <= 4
 
 
 def test_an_empty_reply_is_not_cached():
-    replies = iter([match(AREA), (200, b'{"elements": []}'), village()])
-    with serving(lambda _: next(replies)) as (url, _):
+    with stand_in(match(AREA), [EMPTY, village()]) as (url, _):
         with pytest.raises(gridweave.InputError):
             fetch(url)
         assert len(fetch(url).homes.ids) == 1
+
+
+def test_empty_tiles_of_a_large_place_are_no_error_and_are_cached():
+    county = shapely.box(-80.8, 36.9, -80.0, 37.5).__geo_interface__
+    with stand_in(match(county), [EMPTY, village(), EMPTY]) as (url, asked):
+        assert fetch(url).homes.ids.tolist() == ["w2"]
+    assert asked.count("/interpreter") > 2
+    assert fetch(url).homes.ids.tolist() == ["w2"]  # the server is gone
+
+
+@pytest.mark.parametrize(
+    ("pages", "waited"),
+    [
+        ([status_page("1 slots available now.", "Slot available after: Z, in 9 seconds.")], []),
+        ([status_page(*(f"Slot available after: Z, in {s} seconds." for s in (40, 12)))], [12]),
+        ([status_page(), status_page(), status_page("2 slots available now.")], [5, 5]),
+        ([(200, b"Rate limit: 0")], []),
+    ],
+)
+def test_a_query_waits_for_a_slot(pages, waited, waits):
+    with stand_in(match(AREA), village(), list(pages)) as (url, asked):
+        fetch(url)
+    assert waits == waited and asked.count("/interpreter") == 1
+
+
+def test_retry_after_is_respected(waits):
+    geocoder = [(503, b"", {"Retry-After": "7"}), match(AREA)]
+    in_a_minute = {"Retry-After": formatdate(time.time() + 60, usegmt=True)}
+    with stand_in(geocoder, [(429, b"", in_a_minute), (504, b""), village()]) as (url, _):
+        assert len(fetch(url).homes.ids) == 1
+    assert waits[0] == 7 and 10 < waits[1] <= 60 and waits[2:] == [4]
+
+
+@pytest.mark.parametrize(
+    ("map_server", "status"),
+    [((429, b"", {"Retry-After": "3600"}), NO_PAGE), (village(), status_page())],
+)
+def test_no_wait_is_longer_than_the_timeout(map_server, status, waits):
+    with (
+        stand_in(match(AREA), map_server, status) as (url, asked),
+        pytest.raises(gridweave.InputError, match=r"beyond download\.timeout_s"),
+    ):
+        fetch(url)
+    assert sum(waits) <= 180 and asked.count("/interpreter") <= 1
+
+
+def test_the_match_and_its_namesakes_are_shown_and_recorded():
+    far = {"lon": "-81.5", "lat": "35.1"}
+    others = (
+        candidate(POINT, display_name="Town, South Carolina", importance=0.9, **far),
+        candidate(AREA, display_name="Town, Ohio", importance=0.2, **far),
+        candidate(POINT, display_name="The same town's centre", importance=0.4),
+    )
+    with stand_in(match(AREA, *others), village()) as (url, _):
+        built = gridweave.build_package(
+            servers_at(url), place="Twon", out="p", members=0, workers=1, standard="paper"
+        )
+    assert built.descriptor["sources"][0]["match"] == "Town (relation 1)"
+    card = Path("p/README.md").read_text()
+    assert "to be Town (relation 1)" in card and "The best match, Town, South Carolina" in card
+    assert "Town, Ohio" in card and "same town" not in card
+
+
+def test_a_fault_in_the_users_homes_shows_before_any_download():
+    Path("homes.csv").write_text("id,lon,lat,load_w\na,-80.4,,1000\n")
+    with stand_in(match(AREA), village()) as (url, asked), pytest.raises(gridweave.InputError):
+        fetch(url, homes="homes.csv")
+    assert not asked
 
 
 def test_no_network():

@@ -34,6 +34,7 @@ NO_CUSTOMERS = {
     *("stadium", "grandstand", "pavilion", "sports_hall", "sports_centre", "entertainment"),
     *("toilets", "guardhouse", "gatehouse", "container", "bridge", "tent", "gazebo", "assembly"),
     *("construction", "proposed", "ruins", "collapsed", "abandoned", "demolished", "accessory"),
+    *("entrance", "parking_garage"),
 }
 
 
