@@ -4,7 +4,7 @@ import re
 import shutil
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import filelock
 import frictionless
@@ -13,7 +13,8 @@ from gridweave.build.pipeline import build_draft, read_inputs, work_folder
 from gridweave.errors import GateError, InputError, PackageError, first_few
 from gridweave.inputs.recipe import RecipeSource, read_recipe
 from gridweave.package import paths
-from gridweave.package.card import write_card, write_citation
+from gridweave.package.card import write_card
+from gridweave.package.citation import write_citation
 from gridweave.package.descriptor import (
     VERSION_PATTERN,
     Descriptor,
@@ -22,16 +23,16 @@ from gridweave.package.descriptor import (
     write_descriptor,
 )
 from gridweave.package.ensemble import load, versions_in
+from gridweave.package.listings import check_listings, point_root_at, project_folder, write_index
+from gridweave.package.output import check_folder
 from gridweave.package.verify import verify_package
 from gridweave.support import progress
-from gridweave.support.files import Source, write_json
+from gridweave.support.files import Source
 from gridweave.support.workers import start_workers
 from gridweave.validate.gates import BASELINES, read_baseline, read_gates
 from gridweave.validate.metrics import Metrics
 from gridweave.validate.run import read_references, write_report
 from gridweave.validate.targets import open_target
-
-INDEX = "index.json"
 
 
 class Release(NamedTuple):
@@ -102,7 +103,9 @@ def publish_release(
         solver=solver,
     )
     releases = Path(releases)
-    home, scratch = releases / settings.name, releases.resolve().parent / ".gridweave"
+    home, scratch = releases / settings.name, project_folder(releases.resolve()) / ".gridweave"
+    check_folder(home, "--releases")
+    check_listings(releases, settings.root_descriptor)
     if version is not None and not re.fullmatch(VERSION_PATTERN[1:-1], version):
         raise InputError(f"--version is {version!r}. Give three numbers, such as 1.2.0.")
     if version is not None and not (home / version).exists():
@@ -126,10 +129,11 @@ def publish_release(
             shutil.rmtree(draft)
             raise GateError(_refusal(metrics, rejected))
         with filelock.FileLock(scratch / "publishing.lock"):
+            check_listings(releases, settings.root_descriptor)
             path, is_new = _publish(draft, home, version, metrics)
-            _write_index(releases, work)
+            write_index(releases, work)
             if settings.root_descriptor:
-                _point_root_at(path, work)
+                point_root_at(path, releases, work)
     return Release(path, is_new, metrics)
 
 
@@ -196,28 +200,3 @@ def _check_later(home: Path, version: str) -> None:
             f"--version {version}: {home} is at {newest}, and a published version is never "
             "overwritten. Give a later one, or leave --version out."
         )
-
-
-def _write_index(releases: Path, scratch: Path) -> None:
-    """The folders are the truth, so an index left behind by a crash is mended by the next run."""
-    index: dict[str, list[dict[str, Any]]] = {}
-    for home in sorted(releases.iterdir()):
-        for folder in versions_in(home):
-            entry = {"version": folder.name, "path": f"{home.name}/{folder.name}"}
-            try:
-                descriptor = read_descriptor(folder / paths.DESCRIPTOR)
-                ours = descriptor["gridweave"]
-                entry |= {"created": descriptor.get("created", ""), "data_hash": ours["data_hash"]}
-                entry |= {"members": ours["members"], "homes": ours["summary"].get("homes")}
-            except PackageError as error:
-                progress.note(f"The index lists {folder} without details: {error}")
-            index.setdefault(home.name, []).append(entry)
-    write_json(releases / INDEX, {"regions": index}, scratch)
-
-
-def _point_root_at(release: Path, scratch: Path) -> None:
-    root, prefix = release.parents[2], "/".join(release.parts[-3:])
-    descriptor = read_descriptor(release / paths.DESCRIPTOR)
-    for resource in descriptor["resources"]:
-        resource["path"] = f"{prefix}/{resource['path']}"
-    write_json(root / paths.DESCRIPTOR, descriptor, scratch)

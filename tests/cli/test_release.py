@@ -112,7 +112,7 @@ def test_a_killed_release_leaves_releases_as_it_was(moment, tmp_path):
 def test_an_index_left_behind_by_a_crash_is_mended(tmp_path, monkeypatch):
     recipe = grid_town(2, 9).recipe(tmp_path / "in", members=0)
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(release, "_write_index", lambda *_: 1 / 0)
+        patch.setattr(release, "write_index", lambda *_: 1 / 0)
         publish(recipe)
     assert not publish(recipe).is_new
     assert "1.0.0" in Path("releases/index.json").read_text()

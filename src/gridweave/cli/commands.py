@@ -10,7 +10,7 @@ import gridweave
 from gridweave.cli import summaries
 from gridweave.cli.options import Out, Package, Workers, option
 from gridweave.cli.studies import study
-from gridweave.cli.terminal import say
+from gridweave.cli.terminal import say, tolerate_any_text
 from gridweave.errors import GateError, InputError
 from gridweave.support.progress import showing_progress
 
@@ -76,7 +76,7 @@ def build(
     options = dict(locals())
     with showing_progress():
         ensemble = gridweave.build_package(**options)
-    say(summaries.package_summary(ensemble.descriptor), f"Package: {out}")
+    say(summaries.ensemble_summary(ensemble), f"Package: {out}")
 
 
 @app.command()
@@ -151,7 +151,7 @@ def release(
     with showing_progress():
         path, is_new, metrics = gridweave.publish_release(**options)
     say(
-        summaries.package_summary(gridweave.load(path).descriptor, with_compliance=False),
+        summaries.ensemble_summary(gridweave.load(path), with_compliance=False),
         summaries.validation_summary(metrics),
         f"Published: {path}" if is_new else f"Unchanged: the content equals {path}",
         f"Report: {path / 'report' / 'index.html'}",
@@ -167,7 +167,9 @@ def accept(
     gates: Gates = None,
 ) -> None:
     """Accept a report's figures as their region's new baseline."""
-    say(f"Baseline: {gridweave.accept_baseline(metrics, out, gates)}")
+    with showing_progress():
+        baseline = gridweave.accept_baseline(metrics, out, gates)
+    say(f"Baseline: {baseline}")
 
 
 @app.command()
@@ -180,9 +182,10 @@ def export(
     at: Annotated[str, option("The load: mean, peak, light, or a time as '07-21 16:00'.")] = "mean",
 ) -> None:
     """Write one member for another tool."""
-    files = gridweave.export_network(
-        package, format=format, out=out, member=member, substation=substation, at=at
-    )
+    with showing_progress():
+        files = gridweave.export_network(
+            package, format=format, out=out, member=member, substation=substation, at=at
+        )
     say(f"Wrote member {member} as {format} to {out} (files: {len(files)})", f"Load: {at}")
 
 
@@ -191,8 +194,8 @@ def demo(out: Out = Path("gridweave-demo"), members: Members = None) -> None:
     """Build and validate the embedded example."""
     with showing_progress():
         metrics = gridweave.run_demo(out, members=members)
-    descriptor = gridweave.load(out / "package").descriptor
-    say(summaries.package_summary(descriptor, with_compliance=False), f"Package: {out / 'package'}")
+    ensemble = gridweave.load(out / "package")
+    say(summaries.ensemble_summary(ensemble, with_compliance=False), f"Package: {out / 'package'}")
     _conclude(metrics, out / "report")
 
 
@@ -204,12 +207,12 @@ def info(package: Package) -> None:
         f"  {source.get('layer')}: {source.get('title')} (licence: {source.get('licence')})"
         for source in ensemble.descriptor["sources"]
     )
-    say(summaries.package_summary(ensemble.descriptor), "Sources", sources)
+    say(summaries.ensemble_summary(ensemble), "Sources", sources)
 
 
 @app.command()
 def verify(package: Package) -> None:
-    """Check every hash, every row and every member of a package."""
+    """Check every hash, row and member of a package, and its summary."""
     with showing_progress():
         ensemble = gridweave.verify_package(package)
     say(f"{package} is whole: all hashes and rows hold, in {len(ensemble)} radial networks.")
@@ -226,7 +229,9 @@ def diff(
 
 
 @app.command()
-def pack(package: Package, out: Out = Path()) -> None:
+def pack(
+    package: Package, out: Annotated[Path, option("The zip to write, or a folder for it.")] = Path()
+) -> None:
     """Zip a release for a data repository."""
     with showing_progress():
         archive = gridweave.pack_release(package, out)
@@ -240,6 +245,7 @@ def _conclude(metrics: dict[str, Any], report: Path) -> None:
 
 
 def main() -> None:
+    tolerate_any_text()
     try:
         app()
     except GateError as error:

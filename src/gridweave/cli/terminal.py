@@ -1,9 +1,18 @@
 """Printing to the terminal."""
 
+import io
 import re
+import sys
 from collections.abc import Iterable
 
 import typer
+
+
+def tolerate_any_text() -> None:
+    """Show a letter that the terminal's encoding lacks as its code, instead of failing."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def say(*parts: str | Iterable[str], err: bool = False) -> None:

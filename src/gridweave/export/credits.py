@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from gridweave.package.descriptor import Descriptor
+from gridweave.package.licences import licence_words
 from gridweave.support.files import write_text
 
 _CREDITS_FILE = "CREDITS.txt"
@@ -15,8 +16,7 @@ _METHOD = (
 def credits_text(descriptor: Descriptor, member: int) -> str:
     """Says what the files come from, who made it, and on what terms."""
     ours = descriptor["gridweave"]
-    names = [licence.get("name", "notspecified") for licence in descriptor["licenses"]]
-    stated = ", ".join(name for name in names if name != "notspecified")
+    stated = ", ".join(filter(None, map(licence_words, descriptor["licenses"])))
     authors = ours["recipe"].get("authors") or None
     lines = [
         descriptor["title"],

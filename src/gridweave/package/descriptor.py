@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 from gridweave import __version__
 from gridweave.errors import PackageError
 from gridweave.package import paths
+from gridweave.package.licences import NOT_STATED, licence_entry
 from gridweave.support.files import files_below, sha256, write_json
 from gridweave.support.guard import SEAL, seal_of
 
@@ -32,7 +33,7 @@ def describe(
 ) -> Descriptor:
     """A descriptor that lists no files yet."""
     licences = {source["licence"] for source in sources}
-    licence = recipe.get("licence") or ("ODbL-1.0" if licences == {"ODbL-1.0"} else "notspecified")
+    licence = recipe.get("licence") or ("ODbL-1.0" if licences == {"ODbL-1.0"} else NOT_STATED)
     return {
         "$schema": "https://datapackage.org/profiles/2.0/datapackage.json",
         "name": recipe["name"],
@@ -40,7 +41,7 @@ def describe(
         "description": "Synthetic power distribution networks, built by gridweave. "
         "They stand in for an actual network and do not describe it.",
         "version": paths.UNRELEASED,
-        "licenses": [{"name": licence}],
+        "licenses": [licence_entry(licence)],
         "sources": sources,
         "gridweave": {
             "format_version": paths.FORMAT_VERSION,
@@ -113,7 +114,7 @@ def content_of(descriptor: Descriptor) -> list[Any]:
     """What makes two packages the same release: the data, the settings and the credits."""
     ours = descriptor["gridweave"]
     credits = [{k: v for k, v in source.items() if k != "hash"} for source in descriptor["sources"]]
-    return [ours["data_hash"], ours["recipe"], credits]
+    return [ours["data_hash"], ours["recipe"], credits, descriptor["licenses"]]
 
 
 class _Resource(BaseModel):

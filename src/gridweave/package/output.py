@@ -25,7 +25,7 @@ def check_output(out: Path, command: str, names: Collection[str] = ()) -> None:
 
     `names` are files that the command is sure to write.
     """
-    _check_folder(out)
+    check_folder(out)
     _files_to_replace(out, dict.fromkeys(names, Entry("", command, "")), command, "")
 
 
@@ -36,7 +36,7 @@ def output_folder(out: Path, command: str = "", subject: str = "") -> Iterator[P
     Earlier files of the same `subject`, if there is one, stay unless they are written again.
     Raises InputError, and changes nothing, rather than replace a file of the user's.
     """
-    _check_folder(out)
+    check_folder(out)
     with scratch_folder(out if out.exists() else out.parent) as draft:
         yield draft
         new = {
@@ -56,11 +56,12 @@ def output_folder(out: Path, command: str = "", subject: str = "") -> Iterator[P
         progress.note(f"Removed from {out} what an earlier run left: {first_few(removed)}.")
 
 
-def _check_folder(out: Path) -> None:
+def check_folder(out: Path, flag: str = "--out") -> None:
+    """Raise InputError unless `out` is or can be a folder, outside every package."""
     nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file. Give a folder for the output.")
-    refuse_inside_package(out)
+        raise InputError(f"{nearest} is a file. Give a folder for {flag}.")
+    refuse_inside_package(out, flag)
 
 
 def _files_to_replace(
@@ -74,7 +75,7 @@ def _files_to_replace(
     unrecorded = set() if earlier else unrecorded_output(out, command, new) - record.keys()
 
     for folder in {(out / name).parent for name in {*new, *recorded, *unrecorded}}:
-        _check_folder(folder)
+        check_folder(folder)
     edited = [name for name in sorted(recorded) if not _is_same(out, name, record)]
     if edited := [name for name in edited if not _is_same(out, name, new)]:
         raise _refusal(out, edited, "changed since gridweave wrote it")

@@ -2,13 +2,14 @@
 
 from gridweave.model import schemas
 from gridweave.package import migrations, paths
+from gridweave.package.claims import Claims
 from gridweave.package.ensemble import Ensemble, load, reading
 from gridweave.support import progress
 from gridweave.support.files import Source
 
 
 def verify_package(package: Source) -> Ensemble:
-    """Check every hash, every row, and that every member is radial.
+    """Check every hash and row, that every member is radial, and the descriptor's summary.
 
     Args:
         package: A folder, a zip or a URL.
@@ -28,6 +29,7 @@ def verify_package(package: Source) -> Ensemble:
     if migrations.is_format_1(ensemble.descriptor):
         stored_nodes = stored_nodes.remove_columns(migrations.NODE_COLUMNS_SINCE_1)
         stored_edges = stored_edges.remove_columns(migrations.EDGE_COLUMNS_SINCE_1)
+    claims = Claims(ensemble)
     with reading(origin), progress.stage("Verifying", len(ensemble)) as advance:
         schemas.check(ensemble._nodes, stored_nodes, origin / paths.NODES)
         edges = ensemble._edges.astype({"cables": "Int64"})
@@ -40,5 +42,7 @@ def verify_package(package: Source) -> Ensemble:
             schemas.check(network.devices, schemas.DEVICES, place)
             if number == 0:
                 schemas.check(network.loads, schemas.LOADS, place)
+            claims.add(network._circuit)
             advance()
+        claims.check()
     return ensemble

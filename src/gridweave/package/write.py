@@ -1,6 +1,5 @@
 """Writing a package's data files."""
 
-import hashlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -12,9 +11,10 @@ import pandera.pandas as pa
 from gridweave.model import schemas
 from gridweave.model.atlas import Atlas
 from gridweave.model.circuit import Circuit
-from gridweave.model.network import Network, totals
+from gridweave.model.network import Network
 from gridweave.package import packing, paths
 from gridweave.package.store import Arrays, write_store
+from gridweave.package.summary import Summary
 from gridweave.standards.folders import write_stored
 from gridweave.support import geo, progress
 from gridweave.support.text import write_csv
@@ -30,54 +30,30 @@ def write_data(
     """Write `count` members, one at a time. Returns the headline figures."""
     (folder / paths.NODES).parent.mkdir()
     first = circuit_of(0)
-    tally = _Tally(atlas)
+    summary = Summary()
+    node_uses, edge_uses = np.zeros(len(atlas.node_id)), np.zeros(len(atlas.edge_id))
     with progress.stage("Writing the package", count) as advance:
 
         def members() -> Iterator[Arrays]:
             for number in range(count):
                 circuit = circuit_of(number) if number else first
-                tally.add(circuit)
+                summary.add(circuit)
+                node_uses[circuit.node] += 1
+                edge_uses[circuit.edge[circuit.parent >= 0]] += 1
                 yield packing.pack(circuit, atlas)
                 advance()
 
         demand = first.demand.without_spare_shapes()
         write_store(folder / paths.ARRAYS, atlas, demand, first.standard, members(), count)
         optimum = Network(first, atlas)
-        nodes = _every_node(optimum).assign(member_share=(tally.node_uses / count).round(6))
-        edges = _every_edge(optimum).assign(member_share=(tally.edge_uses / count).round(6))
+        nodes = _every_node(optimum).assign(member_share=(node_uses / count).round(6))
+        edges = _every_edge(optimum).assign(member_share=(edge_uses / count).round(6))
         _write_table(nodes, schemas.ENSEMBLE_NODES, folder, paths.NODES)
         _write_table(edges, schemas.ENSEMBLE_EDGES, folder, paths.EDGES)
         schemas.check(substations, schemas.SUBSTATIONS, paths.SUBSTATIONS)
         write_csv(substations, folder / paths.SUBSTATIONS)
         write_stored(first.standard, folder / paths.STANDARD)
-
-    gap = 1 - substations.lower_bound_m.sum() / substations.objective_m.sum()
-    figures = totals(optimum) | {
-        "substations": len(substations),
-        "gap_pct": 100 * gap,
-        "design_range_a_pct": tally.least_compliant_pct,
-        "distinct_members": len(tally.topologies),
-    }
-    return {name: round(value, 3) for name, value in figures.items()}
-
-
-class _Tally:
-    """What is counted over the members as they pass."""
-
-    def __init__(self, atlas: Atlas) -> None:
-        self.node_uses, self.edge_uses = np.zeros(len(atlas.node_id)), np.zeros(len(atlas.edge_id))
-        self.least_compliant_pct = 100.0
-        self.topologies: set[bytes] = set()
-
-    def add(self, circuit: Circuit) -> None:
-        edges = np.sort(circuit.edge[circuit.parent >= 0])
-        self.node_uses[circuit.node] += 1
-        self.edge_uses[edges] += 1
-        self.topologies.add(hashlib.sha256(edges.tobytes()).digest())
-        low, high = circuit.standard.limits.normal_pu
-        within = (circuit.voltage_min_pu >= low) & (circuit.voltage_max_pu <= high)
-        compliant_pct = 100 * float(within[circuit.is_customer].mean())
-        self.least_compliant_pct = min(self.least_compliant_pct, compliant_pct)
+    return summary.figures(optimum, substations)
 
 
 def _every_node(optimum: Network) -> pd.DataFrame:

@@ -10,9 +10,10 @@ from pydantic import Field
 from gridweave.errors import GateError, InputError
 from gridweave.package.ensemble import descriptor_path
 from gridweave.support.decoding import read_toml
-from gridweave.support.files import Source, write_json
+from gridweave.support.files import Source
 from gridweave.support.settings import Settings, parse
 from gridweave.support.text import counted, file_names, flatten
+from gridweave.validate.baseline_file import write_baseline
 from gridweave.validate.metrics import WHOLE_YEAR, Metrics, Thermal
 
 GATES_FILE = Path("validate/gates.toml")
@@ -142,13 +143,16 @@ def accept_baseline(
             f"{path}: not the metrics.json of `gridweave validate`. Give that."
         ) from None
     if not complies:
-        raise GateError(f"{path}: the network fails the ANSI gate, so it cannot be a baseline.")
+        # A metrics.json from before standards names no limits.
+        limits = content.get("standard", {}).get("limits", {}).get("name", "ANSI Range A")
+        raise GateError(
+            f"{path}: the network fails the voltage gate ({limits}), so it cannot be a baseline."
+        )
     # A metrics.json from before the thermal gate lacks the key.
     if not verdict.get("thermal_passed", True):
         raise GateError(f"{path}: the network fails the thermal gate, so it cannot be a baseline.")
     target = Path(out) if out else BASELINES / f"{file_names([str(name)])[str(name)]}.json"
-    target.parent.mkdir(parents=True, exist_ok=True)
-    write_json(target, {"name": name, "figures": _gated(content, read_gates(gates))})
+    write_baseline(target, name, _gated(content, read_gates(gates)))
     return target
 
 
@@ -157,9 +161,11 @@ def _voltage_failures(metrics: Metrics, gates: Gates) -> list[str]:
     if not ansi.converged:
         failures.append("ansi.converged: a power flow did not converge.")
     if not ansi.range_a_pct > limit:
+        limits = metrics.standard.limits
+        low, high = limits.normal_pu
         failures.append(
             f"ansi.range_a_pct: {ansi.range_a_pct:.2f}% of customers stay in "
-            f"{metrics.standard.limits.name} in member {ansi.worst_member}; "
+            f"{limits.name} ({low:g} to {high:g} pu) in member {ansi.worst_member}; "
             f"more than {limit:g}% must."
         )
     return failures
