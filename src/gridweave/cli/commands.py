@@ -72,7 +72,10 @@ def build(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Build an ensemble as a data package."""
+    """Build an ensemble as a data package.
+
+    In a file with several layers, name one after a colon: --roads town.gpkg:streets
+    """
     options = dict(locals())
     with showing_progress():
         ensemble = gridweave.build_package(**options)

@@ -113,7 +113,10 @@ def is_as_written(descriptor: Descriptor) -> bool:
 def content_of(descriptor: Descriptor) -> list[Any]:
     """What makes two packages the same release: the data, the settings and the credits."""
     ours = descriptor["gridweave"]
-    credits = [{k: v for k, v in source.items() if k != "hash"} for source in descriptor["sources"]]
+    credits = [
+        {key: value for key, value in source.items() if key not in ("hash", "part_hashes")}
+        for source in descriptor["sources"]
+    ]
     return [ours["data_hash"], ours["recipe"], credits, descriptor["licenses"]]
 
 
