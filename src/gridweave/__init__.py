@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from gridweave.package.verify import verify_package
     from gridweave.release import publish_release
     from gridweave.standards.folders import copy_standard
+    from gridweave.studies.ev.study import ev_study
     from gridweave.studies.fault import fault_study
     from gridweave.studies.outage.study import outage_study
     from gridweave.studies.pv import pv_study
@@ -37,6 +38,7 @@ __all__ = [
     "build_package",
     "copy_standard",
     "diff_packages",
+    "ev_study",
     "export_network",
     "fault_study",
     "load",
@@ -57,6 +59,7 @@ _MODULES = {
     "build_package": "build.pipeline",
     "copy_standard": "standards.folders",
     "diff_packages": "package.diff",
+    "ev_study": "studies.ev.study",
     "export_network": "export.formats",
     "fault_study": "studies.fault",
     "load": "package.ensemble",

@@ -7,6 +7,7 @@ import typer
 
 import gridweave
 from gridweave.cli.options import Out, Package, Workers, option
+from gridweave.cli.study_ev import ev
 from gridweave.cli.study_options import MemberList, Substations, written
 from gridweave.cli.study_outage import outage
 from gridweave.cli.terminal import row, say
@@ -109,4 +110,5 @@ def fault_summary(result: Any) -> Iterator[str]:
                 yield row(fault, f"{span} at {volts:,.0f} V")
 
 
+study.command()(ev)
 study.command()(outage)

@@ -1,0 +1,1 @@
+"""What charging cars at home does to a network."""
