@@ -256,7 +256,7 @@ def test_homes_outside_the_boundary_are_counted(tmp_path):
 
 
 def test_too_many_rows_or_bytes_are_refused(monkeypatch):
-    monkeypatch.setattr(points, "MAX_HOMES", 100)
+    monkeypatch.setattr(points, "MAX_METER_ROWS", 100)
     with pytest.raises(gridweave.InputError, match="rows or more is beyond the limit of 100"):
         read(text("id,x,y,load_w\n" + "not even parsed\n" * 500))
     with Path("vast.csv").open("wb") as file:

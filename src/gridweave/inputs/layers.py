@@ -9,6 +9,7 @@ from gridweave.errors import InputError, first_few
 
 # Los Angeles County, the largest in the US, has about 3.7 million homes.
 MAX_HOMES = 10_000_000
+MAX_METER_ROWS = 100_000_000
 MAX_SUBSTATIONS = 200_000
 MAX_ROAD_VERTICES = 50_000_000
 MAX_FILE_BYTES = 4 << 30
@@ -27,6 +28,7 @@ class Points:
     assumed: np.ndarray
     use: np.ndarray  # one of USES for each customer; empty text for substations
     day_given: np.ndarray  # whether its hours of `watts` are the user's, or only their mean
+    year_w: np.ndarray  # for each customer: its metered hours of the year as an array, or None
 
     @classmethod
     def of(
@@ -38,6 +40,7 @@ class Points:
         watts: np.ndarray | None = None,
         use: np.ndarray | None = None,
         day_given: np.ndarray | bool = False,
+        year_w: np.ndarray | None = None,
     ) -> "Points":
         usual_use = "" if watts is None else "house"
         points = cls(
@@ -49,6 +52,7 @@ class Points:
             np.zeros(len(ids), dtype=bool),
             np.full(len(ids), usual_use, dtype=object) if use is None else use,
             np.full(len(ids), day_given),
+            np.full(len(ids), None) if year_w is None else year_w,
         )
         return points.take(np.argsort(points.ids, kind="stable"))
 
@@ -62,6 +66,7 @@ class Points:
             self.assumed[rows],
             self.use[rows],
             self.day_given[rows],
+            self.year_w[rows],
         )
 
     def name(self, rows: np.ndarray) -> str:

@@ -6,15 +6,15 @@ import numpy as np
 import shapely
 
 from gridweave.errors import InputError, first_few
-from gridweave.inputs import kinds, loads
-from gridweave.inputs.formats import cells, columns, gis
+from gridweave.inputs import amounts, footprints, kinds, loads, meters
+from gridweave.inputs.formats import cells, columns, gis, margins
 from gridweave.inputs.formats.table import Table, read_table
-from gridweave.inputs.layers import MAX_HOMES, MAX_SUBSTATIONS, Points
+from gridweave.inputs.layers import MAX_HOMES, MAX_METER_ROWS, MAX_SUBSTATIONS, Points, check_limit
 from gridweave.inputs.settings import Recipe
 from gridweave.support.text import counted
 
-# A typical home draws more than this many watts, and fewer than this many kilowatts.
-_WATTS_OR_KILOWATTS = 50
+# Rows on one position are numbered in the order of their first cells.
+_TIE_COLUMNS = 100
 _HIFLD_NOT_SUBSTATIONS = {
     "type": ("TAP", "RISER", "DEAD END"),
     "status": ("NOT IN SERVICE", "RETIRED", "PROPOSED", "UNDER CONST", "UNDER CONSTRUCTION"),
@@ -23,28 +23,37 @@ _HIFLD_NOT_SUBSTATIONS = {
 
 def read_homes(path: Path, recipe: Recipe, notes: list[str], commercial: bool = False) -> Points:
     """The customers of a homes file. Only with `commercial` do their uses shape assumed loads."""
-    table = read_table(path, "home", MAX_HOMES, recipe.inputs)
+    rows = read_table(path, "home", MAX_METER_ROWS, recipe.inputs)
+    margins.trim(rows)
+    layout = meters.find_layout(rows)
+    table = rows if layout is None else rows.take(layout.meters.first_rows)
+    check_limit(path, len(table.cells), MAX_HOMES, "homes")
     lonlat, mark = _positions(table, recipe)
-    ids = _ids(table, columns.HOME_IDS, lonlat, mark, "home")
+    id_columns = layout.meters.id_columns if layout else None
+    ids = _ids(table, (*columns.HOME_IDS, *columns.METER_IDS), lonlat, mark, "home", id_columns)
+    has_loads = layout is not None or amounts.average_columns(table)
+    if recipe.homes.assume_loads and not has_loads and footprints.has_classes(table):
+        return footprints.customers(table, ids, lonlat, recipe, notes, commercial)
     uses, use_notes = kinds.read_uses(table, lonlat)
     if commercial:
         table.notes += use_notes
     loaded_as = uses if commercial else np.full(len(ids), "house", dtype=object)
-    watts = _watts(table, ids, loaded_as, mark, recipe)
-    day_given = loads.has_own_day(loaded_as, recipe.homes) | (len(_load_columns(table)) > 1)
-    largest_w = recipe.design.largest_customer_w
-    if (heavy := watts.max(axis=1) > largest_w).any():
-        raise table.fail(
-            heavy,
-            f"a peak of {watts[heavy][0].max() / 1e3:,.0f} kW is more than the largest transformer "
-            f"serves ({largest_w / 1e3:,.0f} kW). Check the unit, or split the row into several.",
-        )
+    day_given, year_w = loads.has_own_day(loaded_as, recipe.homes), None
+    if layout is None:
+        watts = _from_averages(table, ids, loaded_as, mark, recipe)
+        largest_w = watts.max(axis=1)
+    else:
+        series = meters.read_series(rows, layout, mark, float(np.median(lonlat[:, 0])), recipe)
+        watts, year_w, largest_w = series.day_w, series.year_w, series.largest_w
+        day_given |= series.day_given
+    _refuse_heavy(table, largest_w, recipe.design.largest_customer_w)
     notes += table.notes
-    return Points.of(ids, lonlat, str(path), table.places, watts, uses, day_given)
+    return Points.of(ids, lonlat, str(path), table.places, watts, uses, day_given, year_w)
 
 
 def read_substations(path: Path, recipe: Recipe, notes: list[str]) -> Points:
     table = read_table(path, "substation", MAX_SUBSTATIONS, recipe.inputs)
+    margins.trim(table)
     for name, values in _HIFLD_NOT_SUBSTATIONS.items():
         if (column := columns.find(table.keys, [name])) is not None:
             idle = table.cells[column].astype(str).str.strip().str.upper().isin(values).to_numpy()
@@ -67,8 +76,8 @@ def _positions(table: Table, recipe: Recipe) -> tuple[np.ndarray, str | None]:
     shapes, position = table.shapes, columns.find_position(table.keys)
     if shapes is None and position is not None:
         _refuse_twins(table, list(position))
-        mark = mark or cells.decimal_mark(table, list(position))
-        shapes = shapely.points(*(cells.numbers(table, column, mark) for column in position))
+        xy, mark = cells.coordinates(table, list(position), mark)
+        shapes = shapely.points(xy)
     elif shapes is None and (column := columns.find(table.keys, columns.WKT)) is not None:
         shapes = shapely.from_wkt(table.cells[column].astype(str).to_numpy(), on_invalid="ignore")
     elif shapes is None:
@@ -90,77 +99,67 @@ def _positions(table: Table, recipe: Recipe) -> tuple[np.ndarray, str | None]:
 
 
 def _ids(
-    table: Table, names: tuple[str, ...], lonlat: np.ndarray, mark: str | None, noun: str
+    table: Table,
+    names: tuple[str, ...],
+    lonlat: np.ndarray,
+    mark: str | None,
+    noun: str,
+    id_columns: list[int] | None = None,
 ) -> np.ndarray:
+    """From the first of `id_columns` that is not empty. By default, those are found by `names`."""
     keys = table.keys
-    like_ids = [key for key, header in zip(keys, table.headers, strict=True) if _ends_in_id(header)]
-    column = columns.find(keys, (*names, *like_ids[:1] * (len(like_ids) == 1), *columns.SPARE_IDS))
-    if column is not None:
+    if id_columns is None:
+        id_columns = columns.id_columns(table.headers, keys, names)
+    for column in id_columns:
+        is_blank = cells.is_blank(table.cells[column])
+        is_label = keys[column] == "name" and (is_blank.any() or not table.cells[column].is_unique)
+        if is_blank.all() or (is_label and not _share_positions(lonlat)):
+            continue
         _refuse_twins(table, [column])
         if keys[column] not in names:
             table.notes.append(f"Took the ids of {table.path.name} from {table.headers[column]}.")
         return cells.ids(table, column, mark)
-    table.notes.append(f"{table.path.name} has no id column; its rows are numbered west to east.")
-    contents = np.array([str(row) for row in table.cells.to_numpy().tolist()])
+    lack = "has no id for each row" if id_columns else "has no id column"
+    shared = f" Rows on one position are separate {noun}s." * _share_positions(lonlat)
+    table.notes.append(f"{table.path.name} {lack}; its rows are numbered west to east.{shared}")
+    contents = np.array(
+        [str(row) for row in table.cells.iloc[:, :_TIE_COLUMNS].to_numpy().tolist()]
+    )
     rank = np.argsort(np.lexsort((contents, lonlat[:, 1], lonlat[:, 0])))
     return np.array([f"{noun}-{number + 1}" for number in rank], dtype=object)
 
 
-def _ends_in_id(header: str) -> bool:
-    return header.lower().endswith(("_id", " id")) or header.endswith("Id")
+def _share_positions(lonlat: np.ndarray) -> bool:
+    return len(np.unique(lonlat, axis=0)) < len(lonlat)
 
 
-def _watts(
+def _from_averages(
     table: Table, ids: np.ndarray, uses: np.ndarray, mark: str | None, recipe: Recipe
 ) -> np.ndarray:
-    wanted = _load_columns(table)
-    if not wanted and recipe.homes.assume_loads:
-        table.notes.append(f"{table.path.name} has no loads; they are assumed, varied by seed.")
-        mean_w = np.array([loads.typical_mean_w(use, recipe.homes) for use in uses])
-        return loads.draw_loads(ids, mean_w, recipe.homes)
-    if not wanted:
+    """Each row's day, from its average load or from an assumed one."""
+    average_w = amounts.read_averages(table, mark, recipe.inputs.load_unit)
+    if average_w is not None:
+        shape = "a generated year" if recipe.design.demand else "the recipe's daily shape"
+        table.notes.append(f"Homes have average loads only; each follows {shape}.")
+        return loads.spread_over_day(average_w, recipe.homes)
+    if not recipe.homes.assume_loads:
         raise InputError(
             f"{table.path}: no load among the columns {first_few(table.headers, 10)}. Name one "
-            "avg_load_w or avg_load_kw, or 24 of them hour1 to hour24, or set homes.assume_loads."
+            "avg_load_w, avg_load_kw or annual_kwh, give meter readings with their times, or set "
+            "homes.assume_loads."
         )
-    mark = mark or cells.decimal_mark(table, wanted)
-    values = np.column_stack([cells.numbers(table, column, mark) for column in wanted])
-    if (values < 0).any():
-        header = table.headers[wanted[(values < 0).any(axis=0).argmax()]]
-        raise table.fail(values.min(axis=1) < 0, f"{header} is negative. Give loads of 0 or more.")
-    units = [columns.unit_of(table.keys[column]) or recipe.inputs.load_unit for column in wanted]
-    if None in units and values.any() and np.median(values[values > 0]) < _WATTS_OR_KILOWATTS:
-        raise InputError(
-            f"{table.path}: {table.headers[wanted[0]]} names no unit, and loads near "
-            f"{np.median(values[values > 0]):.3g} look like kW. Set inputs.load_unit to 'kW' or "
-            "'W', or end the column names in _kw or _w."
-        )
-    watts = (values * [1e3 if unit == "kW" else 1 for unit in units]).round(3)
-    if len(wanted) > 1:
-        return watts
-    shape = "a generated year" if recipe.design.demand else "the recipe's daily shape"
-    table.notes.append(f"Homes have average loads only; each follows {shape}.")
-    return loads.spread_over_day(watts[:, 0], recipe.homes)
+    table.notes.append(f"{table.path.name} has no loads; they are assumed, varied by seed.")
+    mean_w = np.array([loads.typical_mean_w(use, recipe.homes) for use in uses])
+    return loads.draw_loads(ids, mean_w, recipe.homes)
 
 
-def _load_columns(table: Table) -> list[int]:
-    hourly, averages = columns.hourly_loads(table.keys), columns.average_loads(table.keys)
-    hours = [hour for hour, _ in hourly]
-    if hours in (list(range(24)), list(range(1, 25))):
-        return [column for _, column in hourly]
-    if len(hours) > 2 or (hours and not averages):
-        absent = sorted(set(range(24) if 0 in hours else range(1, 25)) - set(hours))
-        detail = f"; hour {first_few(absent)} is missing" if absent else ""
-        raise InputError(
-            f"{table.path}: the header has {len(hours)} hourly columns{detail}. "
-            "Give exactly 24, numbered 0 to 23 or 1 to 24."
+def _refuse_heavy(table: Table, peak_w: np.ndarray, largest_w: float) -> None:
+    if (heavy := peak_w > largest_w).any():
+        raise table.fail(
+            heavy,
+            f"a peak of {peak_w[heavy][0] / 1e3:,.0f} kW is more than the largest transformer "
+            f"serves ({largest_w / 1e3:,.0f} kW). Check the unit, or split the row into several.",
         )
-    if len(averages) > 1:
-        raise InputError(
-            f"{table.path}: {first_few(table.headers[column] for column in averages)} could each "
-            "be the load. Keep one of them."
-        )
-    return averages
 
 
 def _refuse_twins(table: Table, used: list[int]) -> None:

@@ -1,45 +1,148 @@
 """Numbers and ids from the cells of a table."""
 
 import re
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from gridweave.errors import InputError
+from gridweave.inputs.formats import units
 from gridweave.inputs.formats.table import Table
+from gridweave.inputs.formats.units import Unit
 
-_SPACING = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))|[\u200b\u200e\u200f\ufeff]|\u00b0$")
+_SPACING = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))|[\u200b\u200e\u200f\ufeff]")
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?"
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_WITH_SUFFIX = re.compile(r"^(?P<number>.*\d\.?)\s*(?P<suffix>[^\d.,\s]\D*)$")
+_POSITION_UNIT = re.compile(r"(?<=\d)\s*(?:[\u00b0\u00ba]|deg(?:rees)?|m|ft)$")
+_SEXAGESIMAL = re.compile(
+    r"(-?)(\d{1,3})[\u00b0\u00ba]\s*([0-5]?\d(?:[.,]\d+)?)['\u2019\u2032]"
+    r"\s*(?:([0-5]?\d(?:[.,]\d+)?)(?:[\"\u201d\u2033]|''))?"
+)
+_NO_READING = ("", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "\\n")
 _AS_TEXT_FORMULA = re.compile(r'="(.*)"')
 _ROUNDED_BY_SPREADSHEET = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
-def decimal_mark(table: Table, wanted: list[int]) -> str | None:
-    """The mark that these columns can only be read with, if there is one."""
-    fits = {mark for mark in _FORMS if all(_fits(_texts(table, c), mark).all() for c in wanted)}
-    return fits.pop() if len(fits) == 1 else None
+class Amounts(NamedTuple):
+    """The numbers of some columns, by row and column."""
+
+    values: np.ndarray
+    typed: list[tuple[Unit, np.ndarray]]  # each unit that is typed in cells, and where
 
 
-def numbers(table: Table, column: int, mark: str | None) -> np.ndarray:
-    """A column as finite numbers. `mark` decides only where the column itself does not."""
-    cells, header = table.cells[column], table.headers[column]
-    texts = _texts(table, column)
-    blank = cells.isna().to_numpy(copy=True)
-    blank[texts.index[texts == ""]] = True
-    if blank.any():
-        raise table.fail(blank, f"{header} is empty. Fill it in, or remove the row.")
-    values = np.zeros(len(cells))
-    typed = cells.drop(texts.index)
-    values[typed.index] = typed.to_numpy(float)
-    if len(texts):
-        values[texts.index] = _parse(table, header, texts, mark)
-    if not np.isfinite(values).all():
-        raise table.fail(~np.isfinite(values), f"{header} is not a finite number. Correct it.")
-    return values
+class _Distinct:
+    """The distinct cells of some columns. Readings repeat, so each is parsed only once."""
+
+    def __init__(self, table: Table, wanted: list[int]) -> None:
+        self.table, self.wanted = table, wanted
+        codes, cells = distinct(table.cells[wanted].to_numpy().ravel())
+        self.codes, self.cells = codes.reshape(-1, len(wanted)), pd.Series(cells)
+        self.texts = _texts(self.cells)
+
+    def fail(self, bad: pd.Index, problem: str) -> InputError:
+        """`problem` may name the {header} and the {cell} of the first of these distinct cells."""
+        found = np.isin(self.codes, bad)
+        row, column = np.unravel_index(found.argmax(), found.shape)
+        header, cell = self.table.headers[self.wanted[column]], self.cells[self.codes[row, column]]
+        cell = repr(str(cell).strip()[:60])
+        return self.table.fail(found.any(axis=1), problem.format(header=header, cell=cell))
+
+    def numbers(self, mark: str | None, gaps: bool = False) -> np.ndarray:
+        """`mark` decides only where the cells themselves do not."""
+        is_gap = self.texts.str.lower().isin(_NO_READING if gaps else [""]).to_numpy()
+        blank = self.cells.index[self.cells.isna()].union(self.texts.index[is_gap])
+        if len(blank) and not gaps:
+            raise self.fail(blank, "{header} is empty. Fill it in, or remove the row.")
+        texts, values = self.texts[~is_gap], np.full(len(self.cells), np.nan)
+        stored = self.cells.drop(blank.union(texts.index))
+        values[stored.index] = stored.to_numpy(float)
+        if len(texts):
+            values[texts.index] = self._parse(texts, mark)
+        if len(endless := self.cells.index[np.isinf(values)]):
+            raise self.fail(endless, "{header} is not a finite number. Correct it.")
+        return values[self.codes]
+
+    def _parse(self, texts: pd.Series, mark: str | None) -> np.ndarray:
+        fits = {candidate: _fits(texts, candidate) for candidate in _FORMS}
+        possible = [candidate for candidate in _FORMS if fits[candidate].all()]
+        if not possible:
+            raise self.fail(
+                texts.index[~max(fits.values(), key=np.sum)],
+                "{header} is {cell}, not a number like the others. "
+                "Write digits only, with one decimal mark throughout.",
+            )
+        if len(possible) == 1:
+            mark = possible[0]
+        elif mark is None and len(open_cases := texts.index[texts.str.contains(",")]):
+            raise self.fail(
+                open_cases,
+                "in {header}, the comma of {cell} may mark decimals or thousands. "
+                "Set inputs.decimal to ',' or '.'.",
+            )
+        group = "." if mark == "," else ","
+        return texts.str.replace(group, "").str.replace(",", ".").to_numpy().astype(float)
+
+
+def distinct(cells: np.ndarray | pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """A code for each cell, and the cell that each code stands for."""
+    try:
+        codes, found = pd.factorize(cells, use_na_sentinel=False)
+    except TypeError:  # a GIS layer may hold lists
+        codes, found = pd.factorize(np.array([str(cell) for cell in cells], dtype=object))
+    return codes, np.asarray(found)
+
+
+def is_blank(cells: pd.Series) -> np.ndarray:
+    codes, found = distinct(cells)
+    return np.array([as_id(cell) == "" for cell in found], dtype=bool)[codes]
+
+
+def amounts(table: Table, wanted: list[int], mark: str | None, gaps: bool = False) -> Amounts:
+    """Loads, which may each have a unit typed after them. With `gaps`, a missing one is NaN."""
+    cells = _Distinct(table, wanted)
+    split = cells.texts.str.extract(_WITH_SUFFIX).dropna()
+    typed = []
+    for suffix, group in split.groupby("suffix"):
+        if unit := units.named(suffix):
+            cells.texts[group.index] = group.number
+            typed.append((unit, np.isin(cells.codes, group.index)))
+    return Amounts(cells.numbers(mark, gaps), typed)
+
+
+def has_unit(cell: object) -> bool:
+    match = _WITH_SUFFIX.match(str(cell).strip())
+    return match is not None and units.named(match["suffix"]) is not None
+
+
+def coordinates(table: Table, pair: list[int], mark: str | None) -> tuple[np.ndarray, str | None]:
+    """The numbers of a position, and the decimal mark as far as it is known."""
+    both = [_Distinct(table, [column]) for column in pair]
+    for cells, sides in zip(both, ("ew", "ns"), strict=True):
+        dressed = cells.texts[cells.texts.str.contains(r"[^\d.,+-]")]
+        cells.texts[dressed.index] = [_bare_coordinate(text, sides) for text in dressed]
+    fits = [mark for mark in _FORMS if all(_fits(cells.texts, mark).all() for cells in both)]
+    mark = mark or (fits[0] if len(fits) == 1 else None)
+    return np.hstack([cells.numbers(mark) for cells in both]), mark
+
+
+def _bare_coordinate(text: str, sides: str) -> str:
+    """Without a unit or a hemisphere, and with minutes and seconds as decimals."""
+    plain = text.lower()
+    hemisphere = re.compile(rf"^[{sides}](?![a-z])|(?<![a-z])[{sides}]$")
+    sign = "-" if {"w", "s"} & set(hemisphere.findall(plain)) else ""
+    plain = hemisphere.sub("", plain).strip()
+    if match := _SEXAGESIMAL.fullmatch(plain):
+        minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.group(3, 4))
+        number = f"{int(match[2]) + minutes / 60 + seconds / 3600:.9f}"
+        return (sign or match[1]) + number
+    plain = _POSITION_UNIT.sub("", plain)
+    return sign + plain.lstrip("-") if sign else plain
 
 
 def ids(table: Table, column: int, mark: str | None) -> np.ndarray:
@@ -82,8 +185,8 @@ def _without_number_format(found: pd.Series, mark: str | None) -> pd.Series:
     return found
 
 
-def as_id(cell: object) -> str:
-    if pd.isna(cell):
+def as_id(cell: Any) -> str:
+    if np.ndim(cell) == 0 and pd.isna(cell):
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
@@ -91,9 +194,9 @@ def as_id(cell: object) -> str:
     return formula[1] if (formula := _AS_TEXT_FORMULA.fullmatch(text)) else text
 
 
-def _texts(table: Table, column: int) -> pd.Series:
+def _texts(cells: pd.Series) -> pd.Series:
     """The cells that are not stored as numbers, without spacing and with a plain minus."""
-    cells = table.cells[column].dropna()
+    cells = cells.dropna()
     if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
         return pd.Series([], index=pd.Index([], dtype=int), dtype=object)
     cells = cells.astype(object)
@@ -103,25 +206,3 @@ def _texts(table: Table, column: int) -> pd.Series:
 
 def _fits(texts: pd.Series, mark: str) -> np.ndarray:
     return texts.str.fullmatch(_FORMS[mark]).to_numpy(bool)
-
-
-def _parse(table: Table, header: str, texts: pd.Series, mark: str | None) -> np.ndarray:
-    fits = {candidate: _fits(texts, candidate) for candidate in _FORMS}
-    possible = [candidate for candidate in _FORMS if fits[candidate].all()]
-    if not possible:
-        bad = texts[~max(fits.values(), key=np.sum)]
-        raise table.fail(
-            bad.index.to_numpy(),
-            f"{header} is {bad.iloc[0]!r}, not a number like the others. "
-            "Write digits only, with one decimal mark throughout.",
-        )
-    if len(possible) == 1:
-        mark = possible[0]
-    elif mark is None and len(open_cases := texts[texts.str.contains(",")]):
-        raise table.fail(
-            open_cases.index.to_numpy(),
-            f"in {header}, the comma of {open_cases.iloc[0]!r} may mark decimals or thousands. "
-            "Set inputs.decimal to ',' or '.'.",
-        )
-    group = "." if mark == "," else ","
-    return texts.str.replace(group, "").str.replace(",", ".").to_numpy().astype(float)

@@ -11,19 +11,13 @@ POSITIONS = (
 )
 WKT = ("geometry", "wkt", "geom", "thegeom")
 HOME_IDS = ("hid", "homeid", "houseid", "householdid", "id", "nodeid", "buildingid", "customerid")
+METER_IDS = ("meterid", "meter", "meterno", "meternumber", "mpan", "nmi", "esiid", "prm", "lclid")
 SUBSTATION_IDS = ("substationid", "subid", "sid", "id", "nodeid", "substation")
 SPARE_IDS = ("objectid", "fid", "name")
 
-_POWER = r"kw|w|watts?|kilowatts?"
-# An hour's energy is its mean power, but a single column of energy could be a day's or a year's.
-_POWER_OR_ENERGY = rf"{_POWER}|kwh|wh"
 _AVERAGE = re.compile(
-    rf"(?:(?:avg|average|mean)?(?:load|demand|power)(?:avg|average|mean)?|avg|average|mean|p|)"
-    rf"(?:in)?(?:{_POWER})?"
-)
-_HOURLY = re.compile(
-    rf"(?:load|demand|p|kw|w)?(?:hour|hr|he|h|t)?(?P<hour>\d\d?)(?:00|0000|h)?"
-    rf"(?:{_POWER_OR_ENERGY})?"
+    r"(?:(?:avg|average|mean)?(?:load|demand|power)(?:avg|average|mean)?|avg|average|mean|p|)"
+    r"(?:in)?(?:[km]?w|watts?|kilowatts?)?"
 )
 
 
@@ -47,6 +41,23 @@ def find_position(keys: list[str]) -> tuple[int, int] | None:
     return None
 
 
+def position_columns(keys: list[str]) -> list[int]:
+    """The two columns of a position, or the one of a geometry, or none."""
+    shape = find(keys, WKT)
+    return list(find_position(keys) or ([] if shape is None else [shape]))
+
+
+def id_columns(headers: list[str], keys: list[str], names: Iterable[str]) -> list[int]:
+    """The columns that may hold ids, best first."""
+    like_ids = [key for key, header in zip(keys, headers, strict=True) if ends_in_id(header)]
+    wanted = (*names, *like_ids[:1] * (len(like_ids) == 1), *SPARE_IDS)
+    return [keys.index(name) for name in dict.fromkeys(wanted) if name in keys]
+
+
+def ends_in_id(header: str) -> bool:
+    return header.lower().endswith(("_id", " id")) or header.endswith("Id")
+
+
 def is_header(cells: Iterable[object]) -> bool:
     keys = [key(cell) for cell in cells]
     return find_position(keys) is not None or (len(keys) > 1 and find(keys, WKT) is not None)
@@ -54,15 +65,3 @@ def is_header(cells: Iterable[object]) -> bool:
 
 def average_loads(keys: list[str]) -> list[int]:
     return [place for place, name in enumerate(keys) if name and _AVERAGE.fullmatch(name)]
-
-
-def hourly_loads(keys: list[str]) -> list[tuple[int, int]]:
-    """(hour, column), by hour."""
-    matches = ((_HOURLY.fullmatch(name), place) for place, name in enumerate(keys))
-    return sorted((int(match["hour"]), place) for match, place in matches if match)
-
-
-def unit_of(name: str) -> str | None:
-    if re.search(r"^kw|kwh?$|kilowatts?$", name):
-        return "kW"
-    return "W" if re.search(r"^w\d|wh?$|watts?$", name) else None

@@ -1,0 +1,149 @@
+"""Columns that give each row its time: a stamp, or a date with a time or a number."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridweave.errors import InputError
+from gridweave.inputs.formats import cells, columns, load_names, times
+from gridweave.inputs.formats.table import Table
+from gridweave.inputs.formats.times import DAY_S, MINUTE_S, Times
+from gridweave.inputs.meters import counters
+
+_TIME_NAME = re.compile(r"time|date|stamp|epoch|datum|zeit|fecha|start|^(?:ts|dt|t|day|from|utc)$")
+_COUNTER_NAME = re.compile(
+    r"(?:settlement|trading)?(?:(?P<hours>hours?|hr|he|h|stunde|heure|hora)|halfhour|hh|interval"
+    r"|period|slot|(?:time)?step|quarter|minute|time|t)"
+    r"(?:of(?:day|year)|ending|beginning|number|no|index|id)?"
+)
+_ENDS = {"end", "ending", "ended", "to", "until", "stop", "bis", "ende", "fin"}
+_BOOKKEEPING = {"created", "updated", "modified", "inserted", "loaded", "received", "installed"}
+_SAMPLE = 40
+
+
+class RowTimes(NamedTuple):
+    times: Times  # for each row
+    columns: list[int]
+    has_date: bool
+    has_clock: bool
+    marks_ends: bool = False
+
+
+def candidates(table: Table, taken: set[int]) -> dict[int, str]:
+    """The columns that hold times, each as a stamp, date, clock or counter. Best first."""
+    free = [column for column in range(len(table.headers)) if column not in taken]
+    kinds = {column: _kind(table, column) for column in sorted(free, key=lambda c: _rank(table, c))}
+    return {column: kind for column, kind in kinds.items() if kind}
+
+
+def row_times(table: Table, kinds: dict[int, str]) -> RowTimes | None:
+    """The times of the rows, from the best of these columns."""
+    best = {kind: column for column, kind in reversed(kinds.items())}
+    stamp = best.get("stamp")
+    if stamp is not None and not (_rank(table, stamp)[0] and len(best) > 1):
+        return RowTimes(_read(table, stamp), [stamp], True, True, _says_end(table, stamp))
+    date = _dates(table, best.get("date"))
+    if (column := best.get("clock")) is not None:
+        clock = RowTimes(_read(table, column), [column], False, True, _says_end(table, column))
+    elif (column := best.get("counter")) is not None:
+        clock = _counted(table, column, in_a_day=date is not None)
+    else:
+        return date
+    if date is None:
+        return clock
+    both = Times(date.times.seconds + clock.times.seconds, clock.times.is_utc, date.times.remark)
+    return RowTimes(both, date.columns + clock.columns, True, True, clock.marks_ends)
+
+
+def _rank(table: Table, column: int) -> tuple[bool, ...]:
+    words = set(load_names.words(table.headers[column]))
+    key = table.keys[column]
+    is_named = _TIME_NAME.search(key) is not None
+    return (
+        bool(words & _BOOKKEEPING),
+        bool(words & _ENDS),
+        _says_utc(key),
+        key == "minute",
+        not is_named,
+    )
+
+
+def _says_end(table: Table, column: int) -> bool:
+    return _rank(table, column)[1]
+
+
+def _says_utc(key: str) -> bool:
+    return key.startswith(("utc", "gmt")) or key.endswith(("utc", "gmt"))
+
+
+def _kind(table: Table, column: int) -> str | None:
+    key, values = table.keys[column], table.cells[column]
+    spread = values.iloc[:: max(len(values) // _SAMPLE, 1) | 1]
+    sample = [cell for cell in (*values.iloc[:_SAMPLE], *spread) if cells.as_id(cell)]
+    texts = [times.as_text(cell) for cell in sample]
+    if not texts:
+        return None
+    if _COUNTER_NAME.fullmatch(key) and all(re.fullmatch(r"\d{1,6}", text) for text in texts):
+        return "counter"
+    is_named = _TIME_NAME.search(key) is not None
+    if not is_named and any(re.fullmatch(r"[-+\d.,]*", t) and t.count(".") < 2 for t in texts):
+        return None
+    written = [time for time in map(times.in_cell, sample) if time and len(time.label) < 6]
+    if len(written) < len(sample) / 2:
+        return None
+    if all(time.date is None for time in written):
+        return "clock" if is_named or all(":" in text for text in texts) else None
+    return "stamp" if any(time.clock_s for time in written) else "date"
+
+
+def _read(table: Table, column: int) -> Times:
+    codes, found = cells.distinct(table.cells[column])
+    if np.issubdtype(found.dtype, np.datetime64):
+        found = pd.DatetimeIndex(found).astype(object).to_numpy()
+    written = [times.in_cell(cell) for cell in found]
+    has_dates = sum(time.date is not None for time in written if time) > len(written) / 2
+    try:
+        for position, time in enumerate(written):
+            if time is None or (time.date is not None) != has_dates:
+                raise times.UnreadableError(position, "is no time like the others")
+        settled = times.settle([time for time in written if time])
+    except times.UnreadableError as error:
+        raise table.fail(
+            codes == error.position,
+            f"{table.headers[column]} {cells.as_id(found[error.position])[:40]!r} {error}. "
+            "Write times as 2024-03-05 00:15.",
+        ) from error
+    is_utc = settled.is_utc or _says_utc(table.keys[column])
+    return Times(settled.seconds[codes], is_utc, settled.remark)
+
+
+def _dates(table: Table, column: int | None) -> RowTimes | None:
+    """From a column of dates, or else from columns of year, month and day."""
+    if column is not None:
+        return RowTimes(_read(table, column), [column], True, False)
+    parts = {name: columns.find(table.keys, [name]) for name in ("year", "month", "day")}
+    if parts["month"] is None or parts["day"] is None:
+        return None
+    used = {name: column for name, column in parts.items() if column is not None}
+    numbers = {name: pd.to_numeric(table.cells[c], errors="coerce") for name, c in used.items()}
+    dates = pd.to_datetime(pd.DataFrame({"year": times.LEAP_YEAR} | numbers), errors="coerce")
+    if dates.isna().any():
+        raise table.fail(dates.isna().to_numpy(), "the month and day make no date. Correct them.")
+    days = dates.to_numpy().astype("datetime64[D]").astype(np.int64)
+    return RowTimes(Times(days * DAY_S), list(used.values()), True, False)
+
+
+def _counted(table: Table, column: int, in_a_day: bool) -> RowTimes:
+    name = _COUNTER_NAME.fullmatch(table.keys[column])
+    are_hours, used = bool(name and name["hours"]), [column]
+    numbers = cells.amounts(table, used, None).values[:, 0].astype(np.int64)
+    try:
+        seconds = counters.starts(numbers, are_hours, in_a_day)
+    except ValueError as error:
+        raise InputError(f"{table.path}, column {table.headers[column]}: {error}") from error
+    if are_hours and (minute := columns.find(table.keys, ("minute", "min"))) is not None:
+        seconds += MINUTE_S * cells.amounts(table, [minute], None).values[:, 0].astype(np.int64)
+        used = [column, minute]
+    return RowTimes(Times(seconds), used, False, True)
