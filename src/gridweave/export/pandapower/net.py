@@ -96,7 +96,12 @@ class NetBuilder:
         outlet[rows] = self._add_buses(rows, low_v / 1e3, suffixes)
         type_of = cache(partial(std_types.service_type, self.standard))
         types = [*map(type_of, circuit.unit[rows], circuit.kva[rows])]
-        self._add_of_types("trafo", rows, outlet[rows], types, name=self.ids[rows])
+        rules = self.standard.regulation
+        steps = np.round((circuit.tap_pu[rows] - 1) / rules.off_load_step_pu)
+        position = steps if rules.off_load_steps else np.nan
+        self._add_of_types(
+            "trafo", rows, outlet[rows], types, name=self.ids[rows], tap_pos=position
+        )
         return np.where(circuit.is_low, outlet[circuit.parent], circuit.parent)
 
     def _add_regulators(self) -> np.ndarray:

@@ -10,6 +10,8 @@ from gridweave.standards.standard import Standard
 _FAULT_END_CELSIUS = 80.0
 # Newton's method fails on an ideal regulator, so it gets some impedance.
 _REGULATOR_MVA, _REGULATOR_X_PCT = 10, 0.2
+# By how many hours of the clock the low side lags, as in the OpenDSS export.
+_CLOCKS = {"YNyn": 0, "Dyn": 1}
 _DEGREES_PER_HOUR = 30
 
 
@@ -22,7 +24,7 @@ class StdType(NamedTuple):
 
 def keeps_phases(standard: Standard) -> bool:
     """pandapower has only three-phase transformers. With any other, a net is an equivalent."""
-    return not len(standard.units.family(1))
+    return standard.fewest_phases == 3
 
 
 def line_type(
@@ -54,18 +56,19 @@ def line_type(
 
 def service_type(standard: Standard, unit: int, kva: float) -> StdType:
     """`kva` is a multiple of the unit's own where several stand in a bank."""
-    low_kv = standard.units.secondary_v[unit] / 1e3
-    windings = _windings(standard, unit, kva)
-    return _transformer_type(
-        standard.system.primary_kv, low_kv, "YNyn", 0, windings, _unit_note(standard, unit, kva)
-    )
+    rules, windings = standard.regulation, _windings(standard, unit, kva)
+    if rules.off_load_steps:
+        windings |= _taps(rules.off_load_steps, rules.off_load_step_pu)
+    high_kv, low_kv = standard.system.primary_kv, standard.units.secondary_v[unit] / 1e3
+    group = "Dyn" if standard.system.primary_wires == 3 else "YNyn"
+    return _transformer_type(high_kv, low_kv, group, windings, _unit_note(standard, unit, kva))
 
 
 def substation_type(standard: Standard, unit: int, kva: float) -> StdType:
     assert standard.substation is not None
     high_kv, low_kv = standard.substation.source_kv, standard.system.primary_kv
     windings = _windings(standard, unit, kva) | _tap_changer(standard)
-    return _transformer_type(high_kv, low_kv, "Dyn", 1, windings, _unit_note(standard, unit, kva))
+    return _transformer_type(high_kv, low_kv, "Dyn", windings, _unit_note(standard, unit, kva))
 
 
 def regulator_type(standard: Standard, rated_mva: float) -> StdType:
@@ -79,7 +82,7 @@ def regulator_type(standard: Standard, rated_mva: float) -> StdType:
         "i0_percent": 0.0,
     }
     kv = standard.system.primary_kv
-    return _transformer_type(kv, kv, "YNyn", 0, windings | _tap_changer(standard), " regulator")
+    return _transformer_type(kv, kv, "YNyn", windings | _tap_changer(standard), " regulator")
 
 
 def catalogue_types(standard: Standard) -> dict[str, list[StdType]]:
@@ -111,8 +114,9 @@ def _unit_note(standard: Standard, unit: int, kva: float) -> str:
 
 
 def _transformer_type(
-    high_kv: float, low_kv: float, group: str, clock: int, windings: dict[str, Any], note: str
+    high_kv: float, low_kv: float, group: str, windings: dict[str, Any], note: str
 ) -> StdType:
+    clock = _CLOCKS[group]
     parameters = {
         "vn_hv_kv": float(high_kv),
         "vn_lv_kv": float(low_kv),
@@ -141,13 +145,16 @@ def _windings(standard: Standard, unit: int, kva: float) -> dict[str, Any]:
 
 
 def _tap_changer(standard: Standard) -> dict[str, Any]:
-    rules = standard.regulation
+    return _taps(standard.regulation.steps // 2, standard.regulation.step_pu)
+
+
+def _taps(each_side: int, step_pu: float) -> dict[str, Any]:
     return {
         "tap_side": "lv",
         "tap_neutral": 0,
-        "tap_min": -rules.steps // 2,
-        "tap_max": rules.steps // 2,
-        "tap_step_percent": 100 * rules.step_pu,
+        "tap_min": -each_side,
+        "tap_max": each_side,
+        "tap_step_percent": 100 * step_pu,
         "tap_step_degree": 0.0,
         "tap_changer_type": "Ratio",
     }

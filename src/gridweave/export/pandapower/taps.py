@@ -29,12 +29,12 @@ def _solves(pp: Any, net: Any, run_control: bool = False) -> bool:
 
 def _unloaded_pu(net: Any, circuit: Circuit) -> list[float]:
     """Each bus's voltage with no load: the source's, times the ratios of the taps above."""
-    has_taps = net.trafo.tap_pos.notna()
-    tapped, service = net.trafo[has_taps], net.trafo[~has_taps]
+    is_service = net.trafo.lv_bus >= len(circuit)
+    tapped, service = net.trafo[~is_service], net.trafo[is_service]
     ratio = np.ones(len(circuit))
     ratio[tapped.lv_bus] = 1 + tapped.tap_pos * tapped.tap_step_percent / 100
     pu = np.full(len(net.bus), net.ext_grid.vm_pu[0])
     pu[: len(circuit)] *= np.exp(circuit.tree.sum_above(np.log(ratio)))
     pu[tapped.hv_bus] = pu[tapped.lv_bus] / ratio[tapped.lv_bus]
-    pu[service.lv_bus] = pu[service.hv_bus]
+    pu[service.lv_bus] = pu[service.hv_bus] * circuit.tap_pu[service.hv_bus]
     return pu.tolist()

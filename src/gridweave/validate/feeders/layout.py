@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from gridweave.model import codes
 from gridweave.model.circuit import Circuit
 
 #: A network's median of these is over its transformers. That of any other is over its feeders.
@@ -70,5 +69,4 @@ def transformer_layouts(circuit: Circuit) -> pd.DataFrame:
 
 
 def _is_main(circuit: Circuit) -> np.ndarray:
-    is_service = circuit.is_customer | (circuit.kind == codes.node_kind("meter_bank"))
-    return circuit.is_low & ~is_service
+    return circuit.is_low & ~circuit.is_service

@@ -62,7 +62,7 @@ class Ranges(Settings):
 
 def ranges_for(standard: Standard) -> Ranges:
     """The set that the standard names."""
-    return read_ranges("eu" if standard.system.frequency_hz < 55 else "us")
+    return read_ranges(standard.actual_feeders)
 
 
 @cache
