@@ -14,8 +14,6 @@ from gridweave.model.hours import DAY
 from gridweave.studies.ev.fleet import LEAVING_HOUR, Fleet
 
 WAYS = "arrival", "delayed", "managed"
-#: A car that is plugged in from this hour stays for the night. An earlier one is needed again.
-STAYING_HOUR = 15
 
 
 class Chargers(NamedTuple):
@@ -33,12 +31,11 @@ def on_arrival(fleet: Fleet, chargers: Chargers) -> np.ndarray:
 def delayed(fleet: Fleet, chargers: Chargers) -> np.ndarray:
     """From the off-peak hour, or as much earlier as a car needs to be full when it leaves."""
     timer = np.minimum((chargers.off_peak_hour - LEAVING_HOUR) % DAY, DAY - fleet.kwh / chargers.kw)
-    start = np.where(_can_wait(fleet, chargers), np.maximum(fleet.plug_in, timer), fleet.plug_in)
-    return _at_full_power(start, fleet.kwh, chargers.kw)
+    return _at_full_power(np.maximum(fleet.plug_in, timer), fleet.kwh, chargers.kw)
 
 
 def managed(fleet: Fleet, chargers: Chargers, circuit: Circuit, homes: np.ndarray) -> np.ndarray:
-    """Each car in turn fills the night's valley on its own phases of its transformer.
+    """Each car in turn fills the valleys of its transformer's load, on its own phases.
 
     `homes` has each car's place among the circuit's customers.
     """
@@ -49,7 +46,8 @@ def managed(fleet: Fleet, chargers: Chargers, circuit: Circuit, homes: np.ndarra
         by_phase = shares[:, :, None] * circuit.demand.at(hours)[:, None] / 1e3
         np.add.at(load_kw[:, :, day], transformer, by_phase)
 
-    schedule, can_wait = on_arrival(fleet, chargers), _can_wait(fleet, chargers)
+    schedule = on_arrival(fleet, chargers)
+    can_wait = fleet.plug_in + fleet.kwh / chargers.kw < DAY
     turn = pd.Series(fleet.owned_from_pct).groupby(transformer[homes]).rank()
     for cars in turn.groupby(turn).indices.values():  # at most one of each transformer
         at, share = transformer[homes[cars]], shares[homes[cars], :, None, None]
@@ -60,11 +58,6 @@ def managed(fleet: Fleet, chargers: Chargers, circuit: Circuit, homes: np.ndarra
         schedule[cars] = np.where(can_wait[cars, :, None], filled, schedule[cars])
         load_kw[at] += share * schedule[cars, None]
     return schedule
-
-
-def _can_wait(fleet: Fleet, chargers: Chargers) -> np.ndarray:
-    stays = fleet.plug_in >= STAYING_HOUR - LEAVING_HOUR
-    return stays & (fleet.plug_in + fleet.kwh / chargers.kw < DAY)
 
 
 def _at_full_power(start: np.ndarray, kwh: np.ndarray, kw: float) -> np.ndarray:

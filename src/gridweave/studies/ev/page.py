@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from gridweave.errors import first_few
 from gridweave.model import codes
 from gridweave.model.hours import DAY, times
-from gridweave.studies.ev.charging import STAYING_HOUR, WAYS, Chargers
+from gridweave.studies.ev.charging import WAYS, Chargers
 from gridweave.studies.ev.fleet import LEAVING_HOUR
 from gridweave.studies.ev.results import Results
 from gridweave.studies.frame import Study
@@ -21,7 +21,7 @@ NAMES = dict(zip(WAYS, ("On arrival", "Delayed", "Managed"), strict=True))
 _COLOURS = dict(zip(WAYS, (BLUE, ORANGE, GREEN), strict=True))
 _FIGURES = {
     "overloaded_transformers": ("Overloaded transformers", 0),
-    "overloaded_km": ("Overloaded line (km)", 1),
+    "overloaded_lines": ("Overloaded lines", 0),
     "customers_out_of_range": ("Customers out of range", 0),
     "min_voltage_pu": ("Lowest voltage (pu)", 3),
     "peak_mw": ("Peak (MW)", 2),
@@ -85,6 +85,7 @@ def _figure(totals: pd.DataFrame, load_kw: pd.DataFrame, top: float) -> Figure:
         if column != "min_voltage_pu":
             highest = totals[column].max() or 1
             axis.set_ylim(-0.02 * highest, 1.05 * highest)
+            axis.locator_params("y", integer=column != "peak_mw")
     axes[0].legend()
     _draw_day(day, load_kw, top)
     return figure
@@ -130,9 +131,8 @@ def _assumptions(study: Study, results: Results, chargers: Chargers) -> list[str
         "Owners and their sessions are the same in every member.",
         "Plug-in times and energies are fitted to the profiles of Zhu, Nacmanson and Ochoa "
         "(University of Melbourne), which derive from the UK's Electric Nation trial.",
-        f"A car that is plugged in from {STAYING_HOUR}:00 stays until {LEAVING_HOUR:02d}:00. "
-        f"Delayed, it starts at {off_peak:%H:%M}. Managed, it fills the valley of its "
-        "transformer's load. Other cars charge at once.",
+        f"Every car takes part, and is to be full by {LEAVING_HOUR:02d}:00. Delayed, it starts at "
+        f"{off_peak:%H:%M}. Managed, it fills the valleys of its transformer's load.",
         f"The region's heaviest days are solved hour by hour: {first_few(days, 10)}. "
         "More days would find more overloads.",
         f"An overload is any hour above {limits.loading_pct:g}% of the normal rating. The range is "

@@ -68,9 +68,10 @@ def _lines(circuit: Circuit, found: Extremes, amperes: np.ndarray) -> Iterator[R
     standard, catalogue, trunks = circuit.standard, circuit.standard.lines, circuit.standard.trunks
     is_over = found.line_pct > standard.limits.loading_pct
     loading = min(standard.equipment.max_line_loading, standard.limits.loading_pct / 100)
-    is_service = circuit.is_customer | (circuit.kind == codes.node_kind("meter_bank"))
     is_trunk = catalogue.is_trunk[circuit.conductor] & (trunks is not None)
-    uses = np.select([is_service, circuit.is_low, is_trunk], LINE_PARTS[:-1], LINE_PARTS[-1])
+    uses = np.select(
+        [circuit.is_service, circuit.is_low, is_trunk], LINE_PARTS[:-1], LINE_PARTS[-1]
+    )
     for use in np.unique(uses[is_over]).tolist():
         share = min(loading, trunks.max_loading) if trunks and use == "trunk" else loading
         for family, marked in families(circuit, use, is_over & (uses == use)):
@@ -101,7 +102,7 @@ def _devices(circuit: Circuit, found: Extremes, amperes: np.ndarray) -> Iterator
 class _New(NamedTuple):
     names: list[str]
     ratings: np.ndarray
-    count: np.ndarray  # in parallel, past the largest size
+    in_parallel: np.ndarray  # more than 1 past the largest size
 
 
 def _listed(
@@ -113,9 +114,9 @@ def _listed(
     new: _New,
 ) -> Iterator[Replacement]:
     """`hour` and `rating` are of all the circuit's rows."""
-    counted = zip(new.count.tolist(), new.names, strict=True)
+    counted = zip(new.in_parallel.tolist(), new.names, strict=True)
     names = [name if count == 1 else f"{count:g} x {name}" for count, name in counted]
-    figures = percent, hour[rows], rating[rows], new.ratings * new.count
+    figures = percent, hour[rows], rating[rows], new.ratings * new.in_parallel
     return map(
         Replacement, rows.tolist(), [part] * len(rows), *(f.tolist() for f in figures), names
     )

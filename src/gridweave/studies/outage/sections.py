@@ -61,8 +61,8 @@ def _with_transformers(circuit: Circuit) -> tuple[np.ndarray, np.ndarray]:
     leaves_transformer = circuit.is_low & circuit.is_transformer[circuit.parent]
     further_row = len(circuit) + np.searchsorted(transformers, circuit.parent)
     parent = np.where(leaves_transformer, further_row, circuit.parent)
-    fuses = np.full(len(transformers), _FUSE)
-    return np.append(parent, transformers), np.append(circuit.device, fuses)
+    device = np.where(circuit.is_fused_at_board, _FUSE, circuit.device)
+    return np.append(parent, transformers), np.append(device, np.full(len(transformers), _FUSE))
 
 
 def _parts(circuit: Circuit, section: np.ndarray) -> Parts:
