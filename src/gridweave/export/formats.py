@@ -1,6 +1,7 @@
 """Exporting one member."""
 
 import datetime
+import hashlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from gridweave.errors import InputError
 from gridweave.export import gis, opendss, pandapower
 from gridweave.export.credits import credits_text
 from gridweave.flow.moments import moment
+from gridweave.model.demand import Demand
 from gridweave.model.network import Network, only_substation
 from gridweave.package.ensemble import Ensemble, as_ensemble
 from gridweave.package.output import output_folder
@@ -50,10 +52,23 @@ def export_network(
     Example:
         >>> gridweave.export_network("releases/demo", format="opendss", out="feeders", at="peak")
     """
+    return write_network(as_ensemble(package).member(member), format, Path(out), substation, at)
+
+
+def write_network(
+    network: Network, format: str, out: Path, substation: str | None, at: object
+) -> list[Path]:
+    """See `Network.export`."""
     if format not in _WRITERS:
         raise InputError(f"--format is {format!r}. Use one of {', '.join(_WRITERS)}.")
-    ensemble = as_ensemble(package)
-    network = ensemble.member(member)
+    if network._origin is None:
+        raise InputError("Only a member of a package can be exported.")
+    descriptor, member, has_added_loads = network._origin
+    credits = credits_text(descriptor, member)
+    subject = f"member {member} of {descriptor['gridweave']['data_hash']}"
+    if has_added_loads:
+        credits += "\nThe loads differ from the package's: some were added with `with_loads`.\n"
+        subject += f" with loads {_load_hash(network._circuit.demand)}"
     if substation is not None:
         network = only_substation(network, str(substation))
         if network.edges.empty:
@@ -61,7 +76,14 @@ def export_network(
                 f"Substation {substation!r} feeds no homes in member {member}. Choose another."
             )
     moment(network._circuit.demand, at)  # refuses a bad `at` before any folder is made
-    subject = f"member {member} of {ensemble.descriptor['gridweave']['data_hash']}"
-    with output_folder(Path(out), "export", subject) as draft:
-        _WRITERS[format](network, draft, at, credits_text(ensemble.descriptor, member))
-        return [Path(out) / file.relative_to(draft) for file in files_below(draft)]
+    with output_folder(out, "export", subject) as draft:
+        _WRITERS[format](network, draft, at, credits)
+        return [out / file.relative_to(draft) for file in files_below(draft)]
+
+
+def _load_hash(demand: Demand) -> str:
+    """Tells one set of loads from another, so that a folder never holds a mix."""
+    digest = hashlib.sha256()
+    for values in demand.day_w, demand.shape, demand.shapes:
+        digest.update(values.tobytes())
+    return digest.hexdigest()

@@ -38,6 +38,7 @@ class Wires(NamedTuple):
     shunt: np.ndarray
     coupled: np.ndarray  # for each line of several phases: its first wire, and the one after it
     mutual: np.ndarray  # by the same
+    customers: np.ndarray  # their wires
 
 
 class Taps(NamedTuple):
@@ -93,6 +94,8 @@ class Record(NamedTuple):
     case: np.ndarray  # the same: the case in which it came first
     converged: np.ndarray  # by case, as are the rest
     supplied: np.ndarray
+    low: np.ndarray  # the voltage of any customer
+    high: np.ndarray
     ratios: np.ndarray  # and by tap changer
     closed: np.ndarray  # and by bank
 
@@ -120,6 +123,7 @@ def solve_cases(
         _keep_extremes(state, record.squares[page], record.case[page], case)
         record.converged[case] = converged
         record.supplied[case] = _power(wires, state, wires.stages[0, 1], wires.stages[0, 1] + 3)
+        record.low[case], record.high[case] = _voltage_range(state.volts, wires.customers)
         for tap in range(len(taps.turn)):
             record.ratios[case, tap] = wires.ratio[taps.wires[tap, 0]]
         for bank in range(len(banks.closed)):
@@ -139,13 +143,25 @@ def _draw(loads: Loads, case: int, power: np.ndarray) -> None:
 
 @_compiled
 def _keep_extremes(state: State, squares: np.ndarray, cases: np.ndarray, case: int) -> None:
-    for which in LOW, HIGH, CURRENT:
-        values = state.amps if which == CURRENT else state.volts
-        extreme, when, sign = squares[which], cases[which], -1.0 if which == LOW else 1.0
-        for wire in range(len(values)):
-            squared = _squared(values[wire])
-            if sign * squared > sign * extreme[wire]:
-                extreme[wire], when[wire] = squared, case
+    volts, amps = state.volts, state.amps
+    low, high, most = squares[LOW], squares[HIGH], squares[CURRENT]
+    for wire in range(len(volts)):
+        voltage, current = _squared(volts[wire]), _squared(amps[wire])
+        if voltage < low[wire]:
+            low[wire], cases[LOW, wire] = voltage, case
+        if voltage > high[wire]:
+            high[wire], cases[HIGH, wire] = voltage, case
+        if current > most[wire]:
+            most[wire], cases[CURRENT, wire] = current, case
+
+
+@_compiled
+def _voltage_range(volts: np.ndarray, wires: np.ndarray) -> tuple[float, float]:
+    low, high = np.inf, 0.0
+    for wire in wires:
+        squared = _squared(volts[wire])
+        low, high = min(low, squared), max(high, squared)
+    return np.sqrt(low), np.sqrt(high)
 
 
 @_compiled

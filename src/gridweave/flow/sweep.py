@@ -54,6 +54,8 @@ class Extremes:
     hours: np.ndarray  # those that were solved
     converged: np.ndarray  # by those hours
     supplied_va: np.ndarray  # the same: the complex power from the grid, with all losses
+    hourly_low_pu: np.ndarray  # the same: the lowest voltage of any customer
+    hourly_high_pu: np.ndarray
 
 
 class PowerFlow:
@@ -116,7 +118,7 @@ class PowerFlow:
         return Extremes(
             *(low, high, line_pct, transformer_pct),
             *(low_hour, high_hour, line_hour, transformer_hour),
-            *(hours, record.converged, record.supplied),
+            *(hours, record.converged, record.supplied, record.low, record.high),
         )
 
 
@@ -144,6 +146,8 @@ class _Run:
             case=np.zeros((pages, 3, len(wires.parent)), np.int64),
             converged=np.zeros(cases, bool),
             supplied=np.zeros(cases, complex),
+            low=np.zeros(cases),
+            high=np.zeros(cases),
             ratios=np.zeros((cases, len(taps.turn))),
             closed=np.zeros((cases, len(banks.closed)), bool),
         )

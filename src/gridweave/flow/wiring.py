@@ -57,6 +57,7 @@ class Wiring:
             shunt=np.zeros(count, complex),
             coupled=span(self.line[coupled]),
             mutual=mutual[coupled],
+            customers=np.unique(self.node[circuit.is_customer]).astype(np.uint32),
         )
         self._add_lines(own - mutual * is_coupled)
         self._add_transformers()

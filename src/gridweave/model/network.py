@@ -1,7 +1,9 @@
 """One network: a circuit, with the names and places of its parts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import geopandas as gpd
@@ -9,22 +11,38 @@ import numpy as np
 import pandas as pd
 
 from gridweave.errors import InputError, first_few
-from gridweave.model import codes, hours, tables
+from gridweave.model import added_loads, codes, hours, tables
 from gridweave.model.atlas import Atlas
 from gridweave.model.circuit import Circuit
+from gridweave.support.display import html_summary
+from gridweave.support.files import Source
 
 if TYPE_CHECKING:
     import networkx as nx
+    from matplotlib.axes import Axes
 
     from gridweave.flow.result import Flow
 
 
-class Network:
-    """A member of an ensemble. docs/data-dictionary.md describes the columns of its tables."""
+class Origin(NamedTuple):
+    """Where a network comes from, for its credits."""
 
-    def __init__(self, circuit: Circuit, atlas: Atlas) -> None:
+    descriptor: dict[str, Any]
+    member: int
+    has_added_loads: bool = False
+
+
+class Network:
+    """A member of an ensemble. docs/data-dictionary.md describes the columns of its tables.
+
+    The tables are for reading: a change to one reaches neither the power flow nor the circuits of
+    an export.
+    """
+
+    def __init__(self, circuit: Circuit, atlas: Atlas, origin: Origin | None = None) -> None:
         self._circuit = circuit
         self._atlas = atlas
+        self._origin = origin
 
     @cached_property
     def nodes(self) -> gpd.GeoDataFrame:
@@ -58,16 +76,10 @@ class Network:
         Example:
             >>> network.demand(["h17", "h18"]).sum(axis=1).max()
         """
-        wanted = [node_ids] if isinstance(node_ids, str) else [str(name) for name in node_ids]
-        circuit = self._circuit
-        customers = self._atlas.node_id[circuit.node[circuit.is_customer]]
-        rows = pd.Index(customers).get_indexer(wanted)
-        if unknown := [repr(name) for name, row in zip(wanted, rows, strict=True) if row < 0]:
-            raise InputError(
-                f"There is no customer {first_few(unknown)}. Give the node_id of a node labelled H."
-            )
+        is_several = np.iterable(node_ids) and not isinstance(node_ids, str)
+        wanted = [str(name) for name in (node_ids if is_several else [node_ids])]
         year = np.arange(hours.YEAR)
-        watts = circuit.demand.take(rows).at(year)
+        watts = self._circuit.demand.take(self._customer_numbers(wanted)).at(year)
         return pd.DataFrame(watts.T, hours.times(year), pd.Index(wanted, name="node_id"))
 
     def power_flow(self, at: Any = "peak") -> "Flow":
@@ -75,7 +87,8 @@ class Network:
 
         Args:
             at: `peak` or `light` for each substation's own heaviest or lightest hour, `mean`,
-                `year`, a time such as `07-21 16:00`, or several times.
+                a time such as `07-21 16:00`, an hour of the year, or several of those. Or `year`,
+                in which regulators and capacitors keep their state from hour to hour.
 
         Returns:
             The extremes over those hours, as the tables `nodes` and `edges`.
@@ -86,6 +99,73 @@ class Network:
         from gridweave.flow.result import solve_network
 
         return solve_network(self, at)
+
+    def with_loads(self, loads: Mapping[Any, Any] | pd.Series | pd.DataFrame) -> "Network":
+        """A new network in which some customers draw more, or generate. Equipment stays as it is.
+
+        Args:
+            loads: By customer's id, the watts to add, which are negative to generate: one number,
+                24 for each day, 8,760 for the year, or a Series indexed by time. A DataFrame with
+                a column for each customer works too.
+
+        Returns:
+            The network with those loads. Each customer's net load has the standard's power factor.
+
+        Example:
+            >>> network.with_loads({"h17": 7200}).power_flow().nodes.loading_pct.max()
+        """
+        ids, additions = added_loads.read_loads(loads)
+        demand = added_loads.increased(self._circuit.demand, self._customer_numbers(ids), additions)
+        origin = self._origin._replace(has_added_loads=True) if self._origin else None
+        return Network(replace(self._circuit, demand=demand), self._atlas, origin)
+
+    def plot(
+        self,
+        color: str | pd.Series = "label",
+        *,
+        at: Any = "peak",
+        substation: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the network as a map.
+
+        Args:
+            color: `voltage` or `loading` by the power flow, a column of `edges` or `nodes` such as
+                `phases` or `feeder_id`, or a Series of your own by `node_id` or `edge_id`.
+            at: When to solve for `voltage` and `loading`, as in `power_flow`.
+            substation: The id of one substation, to leave out the others.
+            ax: Matplotlib axes to draw on. Unless told, those of a new pyplot figure.
+
+        Returns:
+            The axes.
+
+        Example:
+            >>> network.plot(color="voltage").figure.savefig("voltage.png")
+        """
+        from gridweave.export.drawing import draw_network
+
+        return draw_network(self, color, at, substation, ax)
+
+    def export(
+        self, format: str, out: Source, *, substation: str | None = None, at: Any = "mean"
+    ) -> list[Path]:
+        """Write the network in another tool's format, with its credits and licence.
+
+        Args:
+            format: `parquet`, `gpkg`, `geojson`, `shapefile`, `opendss` or `pandapower`.
+            out: The folder to write into.
+            substation: The id of one substation, to leave out the others.
+            at: The load that the export holds: `mean`, `peak`, `light`, a time or an hour.
+
+        Returns:
+            The files written. docs/exports.md describes them.
+
+        Example:
+            >>> network.export("opendss", "feeders", at="peak")
+        """
+        from gridweave.export.formats import write_network
+
+        return write_network(self, format, Path(out), substation, at)
 
     def to_networkx(self) -> "nx.DiGraph":
         """A graph directed away from the substations, with every column as an attribute."""
@@ -100,7 +180,38 @@ class Network:
 
     def __repr__(self) -> str:
         km = self._circuit.length_m.sum() / 1e3
-        return f"<Network: {len(self._circuit.demand):,} homes, {km:,.1f} km of line>"
+        added = ", with added loads" if self._origin and self._origin.has_added_loads else ""
+        return f"<Network: {len(self._circuit.demand):,} homes, {km:,.1f} km of line{added}>"
+
+    def _repr_html_(self) -> str:
+        circuit, title = self._circuit, "Network"
+        if origin := self._origin:
+            title += f": member {origin.member} of {origin.descriptor['title']}"
+            title += ", with added loads" * origin.has_added_loads
+        low_km = circuit.length_m[circuit.is_low].sum() / 1e3
+        facts = {
+            "Standard": circuit.standard.name,
+            "Customers": f"{len(circuit.demand):,}",
+            "Mean load": f"{circuit.demand.mean_w.sum() / 1e3:,.1f} kW",
+            "Substations": f"{circuit.is_substation.sum():,}",
+            "Feeders": f"{circuit.is_head.sum():,}",
+            "Transformers": f"{circuit.is_transformer.sum():,}",
+            "Primary lines": f"{circuit.length_m.sum() / 1e3 - low_km:,.1f} km",
+            "Low-voltage lines": f"{low_km:,.1f} km",
+            "Tables": "nodes, edges, loads, devices",
+        }
+        return html_summary(title, facts)
+
+    def _customer_numbers(self, node_ids: list[str]) -> np.ndarray:
+        """Where these customers stand in the circuit's demand."""
+        customers = self._atlas.node_id[self._circuit.node[self._circuit.is_customer]]
+        numbers = pd.Index(customers).get_indexer(node_ids)
+        if unknown := [repr(name) for name, n in zip(node_ids, numbers, strict=True) if n < 0]:
+            raise InputError(
+                f"There is no customer {first_few(unknown)}. Give the node_id of a node "
+                f"labelled H, such as {str(customers[0])!r}."
+            )
+        return numbers
 
 
 class Station(NamedTuple):
@@ -128,7 +239,7 @@ def only_substation(network: Network, substation: str) -> Network:
     if not len(rows):
         known = first_few(sorted(set(owners)), 30)
         raise InputError(f"There is no substation {substation!r}. Use one of {known}.")
-    return Network(network._circuit.take(rows), network._atlas)
+    return Network(network._circuit.take(rows), network._atlas, network._origin)
 
 
 def totals(network: Network) -> dict[str, float]:

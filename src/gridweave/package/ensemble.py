@@ -5,11 +5,11 @@ import re
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, overload
 
 import geopandas as gpd
 import numpy as np
@@ -17,25 +17,34 @@ import pandas as pd
 import pyarrow.parquet as pq
 import shapely
 
-from gridweave.errors import InputError, PackageError
+from gridweave.errors import InputError, PackageError, first_few
 from gridweave.model import codes
 from gridweave.model.demand import Demand
 from gridweave.model.hours import DAY
-from gridweave.model.network import Network
+from gridweave.model.network import Network, Origin
 from gridweave.package import fetch, migrations, packing, paths, store
 from gridweave.package.descriptor import VERSION_PATTERN, Descriptor, read_descriptor
+from gridweave.package.held_store import HeldStore
+from gridweave.package.member_rows import map_members
 from gridweave.standards.folders import read_stored
 from gridweave.standards.standard import Standard
 from gridweave.support import geo
+from gridweave.support.display import html_summary, printable
 from gridweave.support.files import Source, sha256
-from gridweave.support.text import unguard
+from gridweave.support.text import counted, unguard
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
+class NoSuchMember(InputError, IndexError):
+    """An ensemble is a sequence, so this is an IndexError too."""
+
+
 class Ensemble:
     """The networks of a package, as `gridweave.load` gives them. Member 0 is the optimum.
+
+    It holds its data in memory, compressed, and keeps it if the folder is rebuilt or removed.
 
     Attributes:
         path: The package's folder.
@@ -60,35 +69,60 @@ class Ensemble:
         else:
             self.standard = _read_standard(folder / paths.STANDARD)
         with reading(folder / paths.ARRAYS):
+            self._check_store()
+            self._store = HeldStore(folder / paths.ARRAYS)
             self._demand = self._read_demand()
 
     def member(self, number: int) -> Network:
-        """One network of the ensemble.
+        """One network of the ensemble. `ensemble[3]` is the same.
 
         Args:
             number: From 0, the optimum, to `len(ensemble) - 1`.
 
         Returns:
-            The network, read from the package on each call.
+            The network, unpacked anew on each call.
 
         Example:
             >>> ensemble.member(3).edges.length_m.sum()
         """
-        if not isinstance(number, int | np.integer) or not 0 <= number < len(self):
-            raise InputError(f"{self.path} has members 0 to {len(self) - 1}, and no {number!r}.")
+        number = self._member_number(number)
         with reading(self.path / paths.ARRAYS):
-            names = self._stored(store.VARIABLES)
-            arrays = store.read_arrays(self.path / paths.ARRAYS, names, int(number))
+            arrays = self._store.arrays(self._stored(store.VARIABLES), number)
             if self._is_format_1:
                 arrays = migrations.format_1_member(arrays, self._nodes, self._atlas, self.standard)
             circuit = packing.unpack(arrays, self._atlas, self._demand, self.standard)
-        return Network(circuit, self._atlas)
+        return Network(circuit, self._atlas, Origin(self.descriptor, number))
+
+    def map(
+        self,
+        function: Callable[[Network], Any],
+        *,
+        members: Iterable[int] | None = None,
+        workers: int | None = None,
+    ) -> pd.Series | pd.DataFrame:
+        """Ask each member the same question, in parallel.
+
+        Args:
+            function: Takes a network. It runs in another process, so only its result comes back.
+            members: Their numbers. Unless told, all.
+            workers: How many processes: one for each core unless told. With 1 it runs in this one.
+
+        Returns:
+            A row for each member: a Series if the function gives one value, and a DataFrame if it
+            gives a dict, a Series or a sequence. DataFrames are stacked, by member.
+
+        Example:
+            >>> ensemble.map(lambda network: {"km": network.edges.length_m.sum() / 1e3}).describe()
+        """
+        asked = range(len(self)) if members is None else members
+        numbers = [self._member_number(n) for n in (asked if np.iterable(asked) else [asked])]
+        return map_members(function, self.member, numbers, workers)
 
     @cached_property
     def arrays(self) -> "xr.Dataset":
         """What varies by member, and the demand."""
         with reading(self.path / paths.ARRAYS):
-            return store.read_dataset(self.path / paths.ARRAYS)
+            return self._store.dataset()
 
     def __len__(self) -> int:
         return self.descriptor["gridweave"]["members"]
@@ -96,21 +130,51 @@ class Ensemble:
     def __iter__(self) -> Iterator[Network]:
         return map(self.member, range(len(self)))
 
+    @overload
+    def __getitem__(self, which: int) -> Network: ...
+    @overload
+    def __getitem__(self, which: slice | Iterable[int]) -> list[Network]: ...
+    def __getitem__(self, which: Any) -> Network | list[Network]:
+        if isinstance(which, slice):
+            which = range(len(self))[which]
+        if np.iterable(which) and not isinstance(which, str):
+            return [self.member(self._member_number(n, -len(self))) for n in which]
+        return self.member(self._member_number(which, -len(self)))
+
     def __repr__(self) -> str:
         name, version = self.descriptor["name"], self.descriptor["version"]
-        return f"<Ensemble {name} {version}: {len(self)} members, {len(self._demand):,} homes>"
+        members, homes = counted(len(self), "member"), len(self._demand)
+        return printable(f"<Ensemble {name} {version}: {members}, {homes:,} homes>")
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Package": f"{self.descriptor['name']} {self.descriptor['version']}",
+            "Members": f"{len(self):,}",
+            "Standard": self.standard.name,
+            "Customers": f"{len(self._demand):,}",
+            "Substations": first_few(self.substations.substation_id, 10),
+            "Folder": self.path,
+        }
+        return html_summary(f"Ensemble: {self.descriptor['title']}", facts)
+
+    def _member_number(self, given: Any, lowest: int = 0) -> int:
+        number = given.tolist() if isinstance(given, np.generic | np.ndarray) else given
+        if type(number) is not int or not lowest <= number < len(self):
+            raise NoSuchMember(f"{self.path} has members 0 to {len(self) - 1}, and no {number!r}.")
+        return number % len(self)
 
     def _stored(self, names: Iterable[str]) -> list[str]:
         """Those of the arrays that this package's format has."""
         return migrations.stored_arrays(self.descriptor, names)
 
-    def _read_demand(self) -> Demand:
-        """This is the first look at the store, so it checks the store too."""
+    def _check_store(self) -> None:
         path, homes = self.path / paths.ARRAYS, int((self._atlas.label == codes.CUSTOMER).sum())
         sizes = {"node": len(self._nodes), "edge": len(self._edges), "home": homes}
         sizes |= {"member": len(self), "hour": DAY}
         store.check_store(path, sizes, self._stored([*store.VARIABLES, *store.DEMAND]))
-        arrays = store.read_arrays(path, self._stored(store.DEMAND))
+
+    def _read_demand(self) -> Demand:
+        arrays = self._store.arrays(self._stored(store.DEMAND))
         if self._is_format_1:
             return Demand.repeating(arrays["load_w"])
         demand = Demand(**{store.DEMAND[name].field: values for name, values in arrays.items()})
