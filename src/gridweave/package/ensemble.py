@@ -218,6 +218,18 @@ def as_ensemble(package: "Source | Ensemble") -> Ensemble:
     return package if isinstance(package, Ensemble) else load(package)
 
 
+def listed_file(ensemble: Ensemble, name: str) -> Path:
+    """A file that the ensemble does not hold in memory, if it is still the one that was opened."""
+    file = ensemble.path / name
+    hashes = {resource["path"]: resource["hash"] for resource in ensemble.descriptor["resources"]}
+    if not file.is_file() or sha256(file) != hashes[name]:
+        raise PackageError(
+            f"{file} is gone or has changed since the package was opened, as happens when it is "
+            "rebuilt. Open it again with `gridweave.load`."
+        )
+    return file
+
+
 def descriptor_path(path: Path) -> Path:
     if not path.is_dir():
         return path
