@@ -39,6 +39,8 @@ _MTFCC = {
     "h": "water",
 }
 _CLASS_KEYS = "highway", "fclass", "subtype", "class", "roadclass", "roadtype", "type"
+# In address data, `type` is the last word of a name such as Oak Trail.
+_ENDS_OF_NAMES = {"Trail", "TRAIL", "Path", "PATH", "Track", "TRACK", "Ferry", "FERRY"}
 _DETAIL_KEYS = "service", "subclass"
 _OTHER_LINES = "railway", "waterway", "aerialway", "power", "barrier", "boundary", "natural"
 _LEVEL_KEYS = "bridge", "tunnel", "layer", "roadflags", "levelrules"
@@ -56,6 +58,8 @@ def why_not_followed(tags: Mapping[str, Any]) -> str:
         if not code.startswith("s"):
             return code.upper()
     for key in _CLASS_KEYS:
+        if key.endswith("type") and str(tags.get(key)).strip() in _ENDS_OF_NAMES:
+            continue
         # OSMnx merges ways into one edge. It stays if any of them is a road.
         if (classes := _values(tags.get(key))) and _NOT_FOLLOWED.issuperset(classes):
             return classes[0]
