@@ -7,43 +7,10 @@ from typing import Any
 from gridweave.cli.terminal import row
 from gridweave.package.ensemble import Ensemble
 from gridweave.package.paths import UNRELEASED
-from gridweave.standards.folders import PUBLISHED
 from gridweave.support.text import counted, figure
 
 _LISTED_CHANGES = 25
 _LISTED_RANGES = 10
-
-
-def package_summary(descriptor: dict[str, Any], with_compliance: bool = True) -> Iterator[str]:
-    ours = descriptor["gridweave"]
-    total = defaultdict(int, ours["summary"])
-    version = "unreleased" if descriptor["version"] == UNRELEASED else descriptor["version"]
-    yield f"{descriptor['title']} ({version})"
-    yield row("Members", f"the optimum and {ours['members'] - 1:,} more")
-    yield row("Standard", ours["recipe"].get("standard", PUBLISHED))
-    homes, stations = total["homes"] - total["businesses"], total["substations"]
-    businesses = f" and {total['businesses']:,} businesses" if total["businesses"] else ""
-    yield row("Homes", f"{homes:,}{businesses} on {counted(stations, 'substation')}")
-    yield row(
-        "Line",
-        f"{total['total_km']:,.1f} km: {total['feeder_km']:,.1f} feeder, "
-        f"{total['primary_km']:,.1f} primary, {total['secondary_km']:,.1f} secondary",
-    )
-    parts = (counted(total[f"{noun}s"], noun) for noun in ("transformer", "feeder", "regulator"))
-    yield row("Equipment", ", ".join(parts))
-    devices = [noun for noun in ("capacitor", "recloser", "fuse", "tie") if total[f"{noun}s"]]
-    if devices:
-        yield row("Devices", ", ".join(counted(total[f"{noun}s"], noun) for noun in devices))
-    yield row("Proven gap", f"{total['gap_pct']:.2f}% of the primary and feeder length")
-    if with_compliance and "range_a_pct" in total:
-        yield row("Range A", f"{total['range_a_pct']:.2f}% of homes in the worst member (OpenDSS)")
-    elif with_compliance:
-        yield row(
-            "Range A",
-            f"{total['design_range_a_pct']:.2f}% of homes in the worst member "
-            "(design flow; `gridweave validate` runs OpenDSS)",
-        )
-    yield from (f"  - {note}" for note in ours["notes"])
 
 
 def ensemble_summary(ensemble: Ensemble, with_compliance: bool = True) -> Iterator[str]:

@@ -144,9 +144,12 @@ def _voltages(survey: Survey) -> Figure:
         (extremes.transformer_pct, GREEN, "Transformers"),
     ):
         shown = _solved(percent).clip(0, top)
-        loading.hist(shown, 30, range=(0, top), color=colour, histtype="step", lw=1.5, label=label)
+        # As shares, or a town's few transformers would vanish beside its lines.
+        share_pct = np.full(len(shown), 100 / max(len(shown), 1))
+        style = {"color": colour, "histtype": "step", "lw": 1.5, "label": label}
+        loading.hist(shown, 30, range=(0, top), weights=share_pct, **style)
     loading.axvline(limits.loading_pct, color=GREY, ls="--")
-    loading.set(xlabel="Peak current (% of rating)", ylabel="Lines or transformers")
+    loading.set(xlabel="Peak current (% of rating)", ylabel="% of each kind")
     loading.legend(loc="upper center")
     return figure
 

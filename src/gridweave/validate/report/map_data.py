@@ -20,11 +20,21 @@ Arrays = dict[str, np.ndarray]
 
 _SIMPLIFY_M = 0.5
 _UNITS_PER_M = 10
-_LOWEST_PU, _STEPS_PER_PU = 0.8, 1000
+# A byte holds a voltage, so it spans a little over this many pu.
+_SPAN_PU, _STEPS_PER_PU = 0.25, 1000
 # Above the three bits of the phases.
 _FLAGS = {"reversed": 8, "underground": 16, "service": 32}
 # A line's device stands at its start, and the others at its end.
 _MARKS = [*codes.LINE_DEVICES[1:], "transformer", "capacitor", "regulator"]
+# By the standard's low-voltage layout, the parts that its builders know by other names.
+_NAMES = {
+    "mains": {
+        "primary": "Medium voltage",
+        "secondary": "Low-voltage main",
+        "pedestal": "Cable joint",
+        "meter_bank": "Meters of a block",
+    }
+}
 
 
 class MapLayers:
@@ -33,6 +43,8 @@ class MapLayers:
     def __init__(self, first: Shape, usage: Usage) -> None:
         self._first, self._usage = first, usage
         self._plane = geo.LocalPlane(first.lonlat)
+        low_pu, high_pu = first.circuit.standard.limits.normal_pu
+        self._lowest_pu = round(min(low_pu - 0.05, high_pu - _SPAN_PU), 3)
         self._substation_ids = sorted(first.network._atlas.substation_id)
         self._members: list[tuple[np.ndarray, Arrays, Arrays]] = []
         self._ties: list[list[dict[str, Any]]] = []
@@ -66,7 +78,8 @@ class MapLayers:
         }
         state = circuit.line_phases[fed] + sum(bit * flags[name] for name, bit in _FLAGS.items())
         # Rounded down, so that the map never shows a failing home as compliant. 0 means not solved.
-        steps = np.floor((extremes.low_pu[fed] - _LOWEST_PU) * _STEPS_PER_PU + 1e-3).clip(1, 255)
+        above_pu = extremes.low_pu[fed] - self._lowest_pu
+        steps = np.floor(above_pu * _STEPS_PER_PU + 1e-3).clip(1, 255)
         owners = tables.substation_ids(circuit, network._atlas)[fed]
         return {
             "state": state.astype("u1"),
@@ -106,14 +119,17 @@ class MapLayers:
         names = tables.substation_ids(circuit, self._first.network._atlas)[sources]
         places = self._plane.to_metres(self._first.lonlat[sources]).round(1).tolist()
         _, by_line, marks = self._members[0]
+        primary_m = circuit.length_m[~circuit.is_low].sum()
         return {
             "arrays": [[name, values.dtype.name, values.nbytes] for name, values in arrays.items()],
             "memberArrays": [*by_line, *marks],
             "unitsPerMetre": _UNITS_PER_M,
-            "lowestPu": _LOWEST_PU,
+            "lowestPu": self._lowest_pu,
             "stepsPerPu": _STEPS_PER_PU,
             "flags": _FLAGS,
             "limits": circuit.standard.limits.model_dump(),
+            "names": _NAMES.get(circuit.standard.secondary.layout, {}),
+            "metresPerTransformer": float(primary_m / max(circuit.is_transformer.sum(), 1)),
             "members": len(self._members),
             "ensembleSize": self._usage.members,
             "ids": lines.index.tolist(),
@@ -148,6 +164,7 @@ def _marks(circuit: Circuit, lines: np.ndarray, extremes: Extremes) -> Arrays:
         "markLine": line_of[rows].astype("<i4"),
         "markKind": np.repeat(np.arange(len(parts), dtype="u1"), [len(rows) for rows, _ in parts]),
         "markRating": np.concatenate([ratings[rows] for rows, ratings in parts]).astype("<f4"),
+        "markTap": circuit.tap_pu[rows].astype("<f4"),
         "markLoading": _tenths(extremes.transformer_pct[rows]),
     }
 

@@ -3,8 +3,9 @@ function describeLine(data, member, line) {
   const state = member.state[line];
   const ends = [data.from[line], data.to[line]];
   if (state & data.flags.reversed) ends.reverse();
+  const level = state & data.flags.service ? "Service" : LEVELS[data.level[line]];
   const rows = [
-    `${state & data.flags.service ? "Service" : LEVELS[data.level[line]]} line ${data.ids[line]}`,
+    `${data.names[level.toLowerCase()] ?? `${level} line`} ${data.ids[line]}`,
     `From ${ends[0]}`, `To ${ends[1]}`,
     `${data.metres[line]} m, in ${data.uses[line]} of ${data.ensembleSize} members`,
   ];
@@ -31,5 +32,7 @@ function describeMark(data, member, mark) {
   const { label, unit, inLine } = SYMBOLS[name];
   const size = Number.isNaN(rating) ? "" : `, ${Number(rating.toFixed(1))} ${unit}`;
   const loading = name === "transformer" ? `, peak ${member.markLoading[mark] / 10}%` : "";
-  return `${label} at its ${inLine ? "start" : "end"}${size}${loading}`;
+  const raised = Number((100 * (member.markTap[mark] - 1)).toFixed(2));
+  const tap = name === "transformer" && raised ? `, tap ${raised > 0 ? "+" : ""}${raised}%` : "";
+  return `${label} at its ${inLine ? "start" : "end"}${size}${loading}${tap}`;
 }

@@ -8,7 +8,10 @@ function mapStyles(data) {
   const volts = (member, line) => data.lowestPu + member.volts[line] / data.stepsPerPu + 1e-6;
   const rank = (limits, value) => limits.filter((limit) => value >= limit).length;
   const [low, high] = data.limits.normal_pu, limit = data.limits.loading_pct;
-  const voltSteps = [0, 1, 2, 3, 4].map((step) => Number((low + step * (high - low) / 5).toFixed(3)));
+  // However wide the limits, most lowest voltages lie near 1 pu, so the steps stay fine there.
+  const stepPu = Math.min((high - low) / 5, 0.02), second = Math.max(low + stepPu, 0.95);
+  const voltSteps = [low, ...[0, 1, 2, 3].map((step) => Number((second + step * stepPu).toFixed(3)))];
+  const { primary = "Primary", secondary = "Secondary" } = data.names;
   const voltColours = ["#e6b800", "#5ec962", "#21918c", "#3b528b", "#440154"];
 
   function lineType(member, line) {
@@ -20,8 +23,8 @@ function mapStyles(data) {
 
   return {
     type: {
-      legend: [["Feeder line", orange], ["Primary, overhead", blue], ["Primary, underground", "#8c510a"],
-        ["Secondary, overhead", "#8fd3b4"], ["Secondary, underground", "#e8c77f"], ["Service", "#9aa8a1"]],
+      legend: [["Feeder line", orange], [`${primary}, overhead`, blue], [`${primary}, underground`, "#8c510a"],
+        [`${secondary}, overhead`, "#8fd3b4"], [`${secondary}, underground`, "#e8c77f"], ["Service", "#9aa8a1"]],
       of: lineType,
     },
     phase: {

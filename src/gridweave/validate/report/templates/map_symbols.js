@@ -6,7 +6,7 @@ const SYMBOLS = {
   flat: { label: "Flat", shape: "circle", size: 5, colour: "#cc79a7", fromScale: 0.35 },
   meter_bank: { label: "Meter bank", shape: "square", size: 6, colour: "#9d4f7f", fromScale: 0.35 },
   commercial: { label: "Business", shape: "diamond", size: 8, colour: "#e69f00", fromScale: 0.15 },
-  transformer: { label: "Transformer", shape: "triangle", size: 7, colour: "#111827", fromScale: 0.35, unit: "kVA" },
+  transformer: { label: "Transformer", shape: "triangle", size: 8, colour: "#111827", fromScale: 0.35, unit: "kVA" },
   fuse: { label: "Fuse", shape: "circle", size: 5, colour: "#d7191c", fromScale: 0.15, unit: "A", inLine: true },
   switch: { label: "Switch", shape: "diamond", size: 9, colour: "#009e73", fromScale: 0.04, unit: "A", inLine: true },
   tie: { label: "Open tie", shape: "ring", size: 8, colour: "#009e73", fromScale: 0.04 },
@@ -21,6 +21,13 @@ const CORNERS = {
   diamond: [[0, -1.1], [1.1, 0], [0, 1.1], [-1.1, 0]],
   triangle: [[0, -1.1], [1, 0.8], [-1, 0.8]],
 };
+
+// Gives the symbols a network's own names, and shows transformers sooner where they stand far apart.
+function fitSymbols({ names, metresPerTransformer }) {
+  for (const [name, symbol] of Object.entries(SYMBOLS)) symbol.label = names[name] ?? symbol.label;
+  const APART_PIXELS = 30, { transformer } = SYMBOLS;
+  transformer.fromScale = Math.min(transformer.fromScale, APART_PIXELS / metresPerTransformer);
+}
 
 function drawSymbol(pen, name, x, y) {
   const { shape, size, colour } = SYMBOLS[name], half = size / 2, isRing = shape === "ring";

@@ -4,6 +4,7 @@ function showMap(data) {
   const canvas = element("map");
   const pen = canvas.getContext("2d");
   const styles = mapStyles(data);
+  fitSymbols(data);
   const ownLines = data.ids.length;
   const referenceLines = Array.from({ length: data.boxes.length - ownLines }, (_, n) => ownLines + n);
   const SERVICES = LEVELS.length;  // a layer of their own
