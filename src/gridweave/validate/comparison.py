@@ -8,7 +8,7 @@ import shapely
 from gridweave.errors import InputError
 from gridweave.model import codes
 from gridweave.support import geo
-from gridweave.validate import distributions, same_homes, structure
+from gridweave.validate import distributions, levels, same_homes, structure
 from gridweave.validate.distributions import Bins, Samples
 from gridweave.validate.motifs import count_motifs
 from gridweave.validate.section import Section
@@ -26,6 +26,7 @@ class Comparison:
         self._notes = section.notes + section.flaws()
         self._first: dict[str, Any] = {}
         self._scores: list[dict[str, Any]] = []
+        self._levels: list[dict[str, Any]] = []
         self._traits: list[dict[str, float]] = []
         self._shares: list[dict[str, list[float]]] = []
 
@@ -42,6 +43,8 @@ class Comparison:
             )
         rows = np.flatnonzero(rows)
         distances = {} if section.lines is None else self._measure_lines(shape, rows, is_first)
+        if section.lower is not None:
+            self._levels.append(levels.compare_levels(section, shape))
         samples = shape.samples(rows)
         self._scores.append(distributions.compare(self._samples, samples, self._bins) | distances)
         self._traits.append(_traits(samples, shape.motifs(rows)))
@@ -86,6 +89,17 @@ class Comparison:
             "histograms": histograms,
             "spread": spread_of(self._scores),
             "notes": self._notes,
+        } | self._by_level()
+
+    def _by_level(self) -> dict[str, Any]:
+        if not self._levels:
+            return {}
+        if not self._levels[0]:
+            note = "The target's customers lie outside the reference, so levels are not compared."
+            return {"notes": [*self._notes, note]}
+        return {
+            "levels": self._levels[0] | {"spread": spread_of(self._levels)},
+            "notes": [*self._notes, levels.NOTE],
         }
 
     def _measure_lines(self, shape: Shape, rows: np.ndarray, is_first: bool) -> dict[str, float]:

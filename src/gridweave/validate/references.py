@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import geopandas as gpd
@@ -16,9 +17,11 @@ from gridweave.errors import InputError, first_few
 from gridweave.inputs.formats import columns, gis
 from gridweave.inputs.formats.cells import as_id
 from gridweave.support import geo
+from gridweave.support.files import Source
 from gridweave.support.text import counted
 from gridweave.validate.dss.masters import find_master
 from gridweave.validate.dss.reference import read_feeder
+from gridweave.validate.reference_layers import read_layers
 from gridweave.validate.section import Section
 
 END_COLUMNS = (
@@ -30,17 +33,35 @@ _SAME_POINT_M = 0.5
 _SNAP_M = 15.0
 _ON_LINE_M = 2.0
 
+References = Iterable[tuple[Source, str | None]]
+
+
+def read_references(references: References, sources: np.ndarray, crs: str | None) -> list[Section]:
+    """Each is named after its file, with as many of its folders as tell it from the others."""
+    given = [(Path(path), None if root is None else str(root)) for path, root in references]
+    sections = [read_reference(path, root, sources, crs) for path, root in given]
+    trails = [
+        (*path.resolve().parent.parts[1:], section.name)
+        for (path, _), section in zip(given, sections, strict=True)
+    ]
+    for (path, _), section, trail in zip(given, sections, trails, strict=True):
+        if trails.count(trail) > 1:
+            raise InputError(f"{path}: two references are named {section.name!r}. Rename one file.")
+        depth = 1
+        while sum(other[-depth:] == trail[-depth:] for other in trails) > 1:
+            depth += 1
+        section.name = "/".join(trail[-depth:])
+    return sections
+
 
 def read_reference(path: Path, root: str | None, sources: np.ndarray, crs: str | None) -> Section:
     """`root` is an id or `longitude,latitude`; without it, the node nearest to `sources`."""
-    name, root = path.stem.removesuffix("_edges"), None if root == "auto" else root
+    name, root = _name(path), None if root == "auto" else root
     if master := find_master(path):
         return read_feeder(master, name, root, crs)
-    frame = gis.read_layer(path, "Line", "edge")
-    shapes = gis.shapes_in_degrees(frame, crs, path)
-    if not len(gis.parts_of_type(shapes, 1)[0]):
-        raise InputError(f"{path}: it holds no lines. Give the reference's file of edges.")
-    points, notes = _node_file(path, crs), list[str]()
+    notes = list[str]()
+    frame, lower = read_layers(path, crs, notes)
+    shapes, points = frame.geometry.to_numpy(), _node_file(path, crs)
     pairs = _named_ends(frame)
     if pairs is None:
         lines, ends, lonlat = _snap_ends(gis.parts_of_type(shapes, 1)[0])
@@ -64,7 +85,14 @@ def read_reference(path: Path, root: str | None, sources: np.ndarray, crs: str |
         notes.append(f"The root is the node nearest to {root or 'a substation of the target'}.")
     bounds = np.concatenate([extent.min(axis=0), extent.max(axis=0)])
     length_m = geo.line_lengths_m(lines)
-    return Section(name, ids, ends, length_m, root_number, notes, lonlat, lines, bounds)
+    return Section(
+        name, ids, ends, length_m, root_number, notes, lonlat, lines, bounds, lower=lower
+    )
+
+
+def _name(path: Path) -> str:
+    file, layer = gis.split_layer(path)
+    return layer or (file.stem or file.resolve().name).removesuffix("_edges")
 
 
 def single_lines(shapes: np.ndarray) -> np.ndarray:
@@ -76,7 +104,7 @@ def single_lines(shapes: np.ndarray) -> np.ndarray:
 
 
 def _node_file(path: Path, crs: str | None) -> pd.DataFrame:
-    sibling = path.with_name(re.sub(r"edge(s|list)", r"node\1", path.name))
+    sibling = path.parent / re.sub(r"edge(s|list)", r"node\1", path.name)
     if sibling == path or not sibling.exists():
         return pd.DataFrame(np.zeros((0, 2)))
     frame = gis.read_layer(sibling, "Point", "node")

@@ -13,6 +13,16 @@ from gridweave.validate.motifs import adjacency
 
 
 @dataclass
+class LowerLevels:
+    """What a reference has below its medium-voltage lines. Any of it may be empty."""
+
+    mains: np.ndarray
+    services: np.ndarray
+    transformers: np.ndarray  # longitude and latitude
+    kva: np.ndarray  # NaN where it is not given
+
+
+@dataclass
 class Section:
     name: str
     ids: np.ndarray
@@ -25,6 +35,7 @@ class Section:
     lines: np.ndarray | None = None
     bounds: np.ndarray | None = None
     flow: np.ndarray | None = None  # log10 kW per line, if the section has loads of its own
+    lower: LowerLevels | None = None
 
     @cached_property
     def graph(self) -> csr_array:

@@ -95,7 +95,7 @@ class Forest:
         if on_primary := sum(not self._is_low[bus] for bus in self._loads):
             self._notes.append(
                 f"{counted(on_primary, 'customer')} on the primary: each is given an ideal "
-                "transformer, which counts among the transformers."
+                "transformer of twice its load, which counts among the transformers."
             )
 
     def _add(self, suffix: str, bus: int, parent: int, label: str, **known: Any) -> int:
@@ -118,7 +118,8 @@ class Forest:
             phases = _one_or_three(load["own_phases"])
             unit = self._add("meter", bus, self._node_of[bus], codes.TRANSFORMER)
             self._equip(unit, own_phases=phases, kva=kva, low_v=_IDEAL_LOW_V, z_pu=_IDEAL_Z_PU)
-            self._add("load", bus, unit, codes.CUSTOMER, **load)
+            amperes = 1e3 * kva / _IDEAL_LOW_V
+            self._add("load", bus, unit, codes.CUSTOMER, amperes=amperes, **load)
 
     def _add_low(self, bus: int, above: int, links: list[Any]) -> None:
         load = self._loads.get(bus, {})
