@@ -10,6 +10,7 @@ from validating import validate
 
 import gridweave
 from gridweave.flow.opendss import engine
+from gridweave.validate.references import read_references
 from gridweave.validate.targets import open_target
 
 CASES = ROOT / "tests/fixtures/cases"
@@ -63,12 +64,12 @@ def test_of_two_masters_the_user_is_asked_which(alder):
         compare(alder, "dss-two-masters")
 
 
-def test_masters_of_one_name_are_told_apart_by_their_folders(alder):
-    found = compare(
-        alder, *(f"dss-same-master-name/{side}/Master.dss" for side in ("east", "west"))
-    )
-    lengths = {name: result["length_km"] for name, result in found.items()}
-    assert lengths == {"east/Master": 0.9, "west/Master": 0.7}
+def test_masters_of_one_name_are_told_apart_by_their_folders():
+    masters = [
+        (CASES / f"dss-same-master-name/{side}/Master.dss", None) for side in ("east", "west")
+    ]
+    lengths = {found.name: found.length_m.sum() for found in read_references(masters, None, None)}
+    assert lengths == {"east/Master": 900, "west/Master": 700}
 
 
 def test_export_show_and_save_write_nothing(alder):
@@ -145,7 +146,7 @@ def test_an_exported_member_reads_back(us_valley):
 
 
 def test_a_target_of_unknown_length_is_refused():
-    with pytest.raises(gridweave.InputError, match="nothing shows the unit of length of line.l1"):
+    with pytest.raises(gridweave.InputError, match="nothing shows the unit of length of line"):
         open_target(CASES / "dss-no-units")
 
 

@@ -51,7 +51,7 @@ def read_layers(path: Path, crs: str | None, notes: list[str]) -> Layers:
     if not (is_line & (level == levels.MEDIUM)).any():
         raise InputError(
             f"{path}: it has only low-voltage lines. Give the file or the folder that holds the "
-            "medium-voltage ones too."
+            f"medium-voltage ones too. {' '.join(notes)}".strip()
         )
     mains, services = (
         gis.parts_of_type(table.geometry.to_numpy()[level == wanted], 1)[0]
@@ -101,7 +101,7 @@ def _with_level(
 ) -> gpd.GeoDataFrame:
     frame = _in_degrees(frame, crs, path)
     level, column = levels.levels_stated(frame)
-    if column and not by_name and len(set(level)) > 1:
+    if column and not by_name and (level != levels.MEDIUM).any():
         notes.append(f"Voltage levels are from the column {column}.")
     is_named = (level == levels.UNKNOWN) | (by_name == levels.SERVICE)
     return frame.assign(_level=np.where(is_named, by_name, level))

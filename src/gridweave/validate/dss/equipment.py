@@ -12,6 +12,8 @@ from gridweave.validate.dss import allowed
 from gridweave.validate.dss.lengths import unit_named
 from gridweave.validate.dss.loading import Loader
 
+_SWITCH_LENGTH = 0.001  # in no unit, which is how OpenDSS holds its own switches
+
 
 @dataclass
 class Link:
@@ -118,7 +120,9 @@ def _describe_line(link: Link, circuit: Any, name: str, stated: dict[str, Any]) 
     line, own = circuit.Lines, stated["line"][name]
     line.Name = name
     code = stated["linecode"].get(own.get("linecode"), {})
-    link.is_line, link.is_switch, link.amperes = True, line.IsSwitch, line.NormAmps
+    link.is_line, link.amperes = True, line.NormAmps
+    is_like_switch = 0 <= line.Length <= _SWITCH_LENGTH and not (line.Units or code.get("units"))
+    link.is_switch = line.IsSwitch or is_like_switch
     link.length, link.has_length = line.Length, "length" in own
     # Not OpenDSS's own unit, which it forgets when an impedance follows.
     link.unit = unit_named(own.get("units", "")) or unit_named(code.get("units", ""))

@@ -126,7 +126,13 @@ class Forest:
         label = codes.CUSTOMER if load else codes.JUNCTION
         if above >= 0 and self._is_low[above]:
             line = _line(links) | {"is_regulated": False}
-            self._node_of[bus] = self._add("", bus, self._node_of[above], label, **line, **load)
+            parent = self._node_of[above]
+            if load and load["own_phases"] != line["phases"]:
+                # A customer draws on every phase of its line, so it needs a line of its own.
+                self._node_of[bus] = self._add("", bus, parent, codes.JUNCTION, **line)
+                self._add("load", bus, self._node_of[bus], label, **load)
+            else:
+                self._node_of[bus] = self._add("", bus, parent, label, **line, **load)
             return
         units = [link for link in links if link.kva > 0]
         if above not in self._node_of or not units:

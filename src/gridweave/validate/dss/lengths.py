@@ -17,7 +17,6 @@ _FITS_DRAWING = 0.85, 1.35
 _CONDUCTOR_OHM_PER_KM = 0.05, 10.0
 # Less than any conductor has in a kilofoot, a kilometre or a mile.
 _JUMPER_OHM = 0.02
-_SWITCH_LENGTH = 0.001  # what OpenDSS gives its own switches
 
 
 def unit_named(text: str) -> str:
@@ -64,10 +63,9 @@ def _jumpers(lines: pd.DataFrame, metres: pd.Series) -> pd.Series:
     has_no_unit = metres.isna()
     is_token = (has_no_unit & (lines.length <= 1)) | ((lines.length == 1) & (metres > 1))
     is_short_circuit = is_token & (lines.ohm.abs() < _JUMPER_OHM * lines.length)
-    is_tiny = has_no_unit & (lines.length <= _SWITCH_LENGTH)
     # Where few lines have a length, the rest are lines given by their ohms alone.
     lacks_length = has_no_unit & ~lines.has_length & (lines.has_length.mean() >= 0.5)
-    return is_short_circuit | is_tiny | lacks_length
+    return is_short_circuit | lacks_length
 
 
 def _inferred(
