@@ -153,7 +153,8 @@ def _check_watts(
     header = table.headers[wanted[is_open.any(axis=0).argmax()]]
     fix = "Set inputs.load_unit to 'W', 'kW', 'Wh' or 'kWh', or end the column names in the unit."
     if others_have_units:
-        raise table.fail(is_open.any(axis=1), f"{header} has no unit, as other loads have. {fix}")
+        rows = np.flatnonzero(is_open.any(axis=1))
+        raise table.fail(rows, f"{header} has no unit, though other loads have one. {fix}")
     if name.says_energy and not name.says_hours:
         raise InputError(f"{table.path}: {header} names no unit, and may be an energy. {fix}")
     if (typical := np.median(np.abs(values[is_open]))) < _WATTS_OR_KILOWATTS:

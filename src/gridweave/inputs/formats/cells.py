@@ -51,7 +51,9 @@ class _Distinct:
         row, column = np.unravel_index(found.argmax(), found.shape)
         header, cell = self.table.headers[self.wanted[column]], self.cells[self.codes[row, column]]
         cell = repr(str(cell).strip()[:60])
-        return self.table.fail(found.any(axis=1), problem.format(header=header, cell=cell))
+        return self.table.fail(
+            np.nonzero(found.any(axis=1))[0], problem.format(header=header, cell=cell)
+        )
 
     def numbers(self, mark: str | None, gaps: bool = False) -> np.ndarray:
         """`mark` decides only where the cells themselves do not."""

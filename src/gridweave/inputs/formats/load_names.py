@@ -48,6 +48,12 @@ _PART = re.compile(
     "|".join(sorted((word for word in _KNOWN if len(word) > 2), key=len, reverse=True))
     + r"|(?:kilo|mega)?watts?(?:hours?)?|[km]wh?|(?:in)?wh?$|in(?=[km]w)|^p(?=[km]?w)"
 )
+# As in k_wh, kW/h or kilowatt hours. Read word by word, they would be a thousand times less.
+_SPLIT_UNIT = re.compile(
+    r"(?<![a-z])(?:(?:k|kilo|mega)[ _.-]?)?(?:watts?(?:[ _-]hours?)?|wh|w(?:[/*\u00b7]h|[ _.]h(?=[)\]]|$))?)"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 class LoadName(NamedTuple):
@@ -94,7 +100,7 @@ def load_name(header: str) -> LoadName:
 def words(header: str) -> list[str]:
     """The words of `AvgLoad_kWh`, `avg load (kWh)` or `avgloadkwh` alike."""
     text = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", header))
-    text = re.sub(r"(?i)(?<=w)[/*\u00b7](?=h\b)|(?<=watt)[ _-](?=hour)", "", text)
+    text = _SPLIT_UNIT.sub(lambda found: re.sub(r"[\W_]", "", found[0]).lower(), text)
     text = re.sub(r"[kKM]?Wh?(?![a-z])|[A-Z](?=[a-z]{2})", lambda found: f" {found[0]}", text)
     found = []
     for word in re.findall(r"[a-z]+", text.lower()):

@@ -22,6 +22,7 @@ from gridweave.support.decoding import decode
 
 TITLE_ROWS = 50
 _DELIMITERS = (",", ";", "\t", "|", " ")
+Stream = IO[bytes] | io.BufferedIOBase
 
 
 class Sheet(NamedTuple):
@@ -33,7 +34,7 @@ class Sheet(NamedTuple):
     is_encoding_assumed: bool = False
 
 
-def text_sheet(stream: IO[bytes], path: Path, limit: int, encoding: str | None) -> Sheet:
+def text_sheet(stream: Stream, path: Path, limit: int, encoding: str | None) -> Sheet:
     text, assumed = decode(_read_within(stream, path, limit), path, encoding)
     head = [line.rstrip("\n") for line in itertools.islice(_lines(text), TITLE_ROWS)]
     for (start, line), delimiter in itertools.product(enumerate(head), _DELIMITERS):
@@ -45,7 +46,7 @@ def text_sheet(stream: IO[bytes], path: Path, limit: int, encoding: str | None) 
     return Sheet(None, "line", next((line for line in head if line.strip()), ""))
 
 
-def _read_within(stream: IO[bytes], path: Path, limit: int) -> bytes:
+def _read_within(stream: Stream, path: Path, limit: int) -> bytes:
     blocks, size, lines = [], 0, 0
     while block := stream.read(1 << 24):
         blocks.append(block)

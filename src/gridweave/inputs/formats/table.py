@@ -27,6 +27,7 @@ _TEXT = (".csv", ".tsv", ".txt", ".tab", ".dat", ".psv", ".gz", "")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 _TABLES = (*_TEXT, *_WORKBOOKS, *parquet.SUFFIXES, ".zip")
 _NO_DATA = re.compile(r"read[ _-]?me|licen[cs]e|metadata|notes?\b|\.", re.IGNORECASE)
+_CONTENT = re.compile(r"[^\W_]")
 _NUMBER_OR_SHAPE = re.compile(r"\s*(?:[-+\u2212]?\d[\d.,\s]*$|[A-Za-z ]+\(+-?\d)")
 
 
@@ -177,8 +178,8 @@ def _from_sheet(path: Path, sheet: Sheet) -> Table:
     numbers, comments = array.array("q"), []
     for number, row in sheet.rows:
         first = str(row[0]).strip() if row else ""
-        if not (first or any(str(cell).strip() for cell in row)):
-            continue
+        if not (first[-1:].isalnum() or any(_CONTENT.search(str(cell)) for cell in row)):
+            continue  # blank, or a rule of dashes
         if first.startswith("#") and _is_comment(row, position):
             comments.append(f"{sheet.counted_in} {number}")
             continue

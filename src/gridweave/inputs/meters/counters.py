@@ -1,7 +1,5 @@
 """Readings that are numbered, not stamped: hour1 to hour8760, or period 1 to 48."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from gridweave.errors import first_few
@@ -13,7 +11,7 @@ _IN_AN_HOUR = (1, 2, 4, 6, 12, 60)
 _LEAP_YEAR = YEAR + DAY
 
 
-def starts(numbers: Sequence[int], are_hours: bool, in_a_day: bool) -> np.ndarray:
+def starts(numbers: list[int] | np.ndarray, are_hours: bool, in_a_day: bool) -> np.ndarray:
     """The second at which each number's interval starts. A ValueError says why there is none."""
     number = np.asarray(numbers)
     each = np.unique(number)

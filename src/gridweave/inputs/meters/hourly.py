@@ -27,7 +27,8 @@ class Readings(NamedTuple):
     says_register: bool = False
 
     def take(self, chosen: np.ndarray) -> "Readings":
-        return Readings(*(array[chosen] for array in self[:4]), *self[4:])  # type: ignore[index]
+        stamp, value, is_energy, row = (array[chosen] for array in self[:4])
+        return self._replace(stamp=stamp, value=value, is_energy=is_energy, row=row)
 
 
 class Spans(NamedTuple):

@@ -11,12 +11,13 @@ from gridweave.errors import InputError, first_few
 from gridweave.inputs.formats import cells, columns
 from gridweave.inputs.formats.load_names import load_name
 from gridweave.inputs.formats.table import Table
-from gridweave.inputs.formats.times import MINUTE_S, Times
+from gridweave.inputs.formats.times import DAY_S, MINUTE_S, Times
 from gridweave.inputs.meters import channels, long, wide
 from gridweave.inputs.meters.channels import Channel
 from gridweave.inputs.meters.long import RowTimes
 
 _NO_SITE = -1
+_FEWEST_BEATS = 3
 
 
 @dataclass
@@ -60,8 +61,8 @@ def find_layout(table: Table) -> Layout | None:
         chosen = channels.choose(table, found)
         if not chosen:
             raise InputError(
-                f"{table.path}: its rows are times, but there is no load among the columns "
-                f"{first_few(table.headers, 10)}. Name one kw or kwh."
+                f"{table.path}: its rows are times, but there is no load with numbers among "
+                f"{first_few(table.headers, 10)}. Name a column kw or kwh, and fill it in."
             )
         column_times = [Times(np.zeros(1, dtype=np.int64))] * len(chosen)
         marks_ends = meters.times.marks_ends
@@ -103,15 +104,16 @@ def _find_meters(table: Table, kinds: dict[int, str], has_channels: bool) -> Met
         times = long.row_times(table, varying)
         if times is None and not has_channels:
             continue
-        if column is None and times is not None and not _is_regular(meter, times.times.seconds):
+        if column is None and times is not None and not _are_readings(table, meter, times):
             continue
         by_site = np.argsort(site == _NO_SITE, kind="stable")
         first_rows = by_site[np.unique(meter[by_site], return_index=True)[1]]
         if column is not None and (moved := _moved(site, meter)).any():
+            row = moved.argmax()
             raise table.fail(
-                moved,
-                f"{table.headers[column]} {table.cells[column][moved.argmax()]!r} has another "
-                "position than in its earlier rows. Give each meter one position.",
+                np.array([first_rows[meter[row]], row]),
+                f"{table.headers[column]} {cells.as_id(table.cells[column][row])!r} has two "
+                "positions. Give each meter one.",
             )
         return Meters(meter, first_rows, [] if column is None else [column], times)
     return None
@@ -169,9 +171,13 @@ def _varies(column: pd.Series, meter: np.ndarray) -> bool:
     return bool(np.mean(np.bincount(meter, changes) > 0) >= 0.5)
 
 
-def _is_regular(meter: np.ndarray, seconds: np.ndarray) -> bool:
-    """Flats share a position too, but their dates keep no beat."""
-    order = np.lexsort((seconds, meter))
-    steps = (np.diff(seconds[order])[np.diff(meter[order]) == 0] / MINUTE_S).round()
-    steps = steps[steps > 0]
-    return len(steps) > 0 and bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.11) >= 0.5)
+def _are_readings(table: Table, meter: np.ndarray, times: RowTimes) -> bool:
+    """Flats share a position too. But their dates have other names, and keep no beat."""
+    if times.has_clock and long.is_named_as_time(table, times.columns[-1]):
+        return True
+    order = np.lexsort((times.times.seconds, meter))
+    steps = np.diff(times.times.seconds[order])[np.diff(meter[order]) == 0]
+    minutes = (steps[steps >= MINUTE_S / 2] / MINUTE_S).round()
+    minutes[np.abs(minutes * MINUTE_S / DAY_S - 30) <= 2] = -1  # months count as equal
+    commonest = np.unique(minutes, return_counts=True)[1].max(initial=0)
+    return bool(commonest >= max(_FEWEST_BEATS, 0.4 * len(minutes)))

@@ -19,7 +19,7 @@ _COUNTER_NAME = re.compile(
     r"(?:of(?:day|year)|ending|beginning|number|no|index|id)?"
 )
 _ENDS = {"end", "ending", "ended", "to", "until", "stop", "bis", "ende", "fin"}
-_BOOKKEEPING = {"created", "updated", "modified", "inserted", "loaded", "received", "installed"}
+_BOOKKEEPING = {"created", "updated", "modified", "inserted", "edited", "loaded", "installed"}
 _SAMPLE = 40
 
 
@@ -42,11 +42,11 @@ def row_times(table: Table, kinds: dict[int, str]) -> RowTimes | None:
     """The times of the rows, from the best of these columns."""
     best = {kind: column for column, kind in reversed(kinds.items())}
     stamp = best.get("stamp")
-    if stamp is not None and not (_rank(table, stamp)[0] and len(best) > 1):
-        return RowTimes(_read(table, stamp), [stamp], True, True, _says_end(table, stamp))
+    if stamp is not None and not (_says(table, stamp, _BOOKKEEPING) and len(best) > 1):
+        return RowTimes(_read(table, stamp), [stamp], True, True, _says(table, stamp, _ENDS))
     date = _dates(table, best.get("date"))
     if (column := best.get("clock")) is not None:
-        clock = RowTimes(_read(table, column), [column], False, True, _says_end(table, column))
+        clock = RowTimes(_read(table, column), [column], False, True, _says(table, column, _ENDS))
     elif (column := best.get("counter")) is not None:
         clock = _counted(table, column, in_a_day=date is not None)
     else:
@@ -57,21 +57,21 @@ def row_times(table: Table, kinds: dict[int, str]) -> RowTimes | None:
     return RowTimes(both, date.columns + clock.columns, True, True, clock.marks_ends)
 
 
-def _rank(table: Table, column: int) -> tuple[bool, ...]:
-    words = set(load_names.words(table.headers[column]))
+def is_named_as_time(table: Table, column: int) -> bool:
     key = table.keys[column]
-    is_named = _TIME_NAME.search(key) is not None
-    return (
-        bool(words & _BOOKKEEPING),
-        bool(words & _ENDS),
-        _says_utc(key),
-        key == "minute",
-        not is_named,
-    )
+    is_time = "time" in key or "stamp" in key or _COUNTER_NAME.fullmatch(key) is not None
+    return is_time and not _says(table, column, _BOOKKEEPING)
 
 
-def _says_end(table: Table, column: int) -> bool:
-    return _rank(table, column)[1]
+def _rank(table: Table, column: int) -> tuple[bool, ...]:
+    """The best is a local start that is named as a time."""
+    key = table.keys[column]
+    is_aside = _says(table, column, _BOOKKEEPING) or key == "minute"
+    return is_aside, _says(table, column, _ENDS), _says_utc(key), not _TIME_NAME.search(key)
+
+
+def _says(table: Table, column: int, words: set[str]) -> bool:
+    return not words.isdisjoint(load_names.words(table.headers[column]))
 
 
 def _says_utc(key: str) -> bool:
