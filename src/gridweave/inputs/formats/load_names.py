@@ -50,8 +50,8 @@ _PART = re.compile(
 )
 # As in k_wh, kW/h or kilowatt hours. Read word by word, they would be a thousand times less.
 _SPLIT_UNIT = re.compile(
-    r"(?<![a-z])(?:(?:k|kilo|mega)[ _.-]?)?(?:watts?(?:[ _-]hours?)?|wh|w(?:[/*\u00b7]h|[ _.]h(?=[)\]]|$))?)"
-    r"(?![a-z])",
+    r"(?<![a-z])(?:(?:k|kilo|mega)[ _.-]?)?"
+    r"(?:watts?(?:[ _-]hours?)?|wh|w(?:[/*\u00b7]h|[ _.]h(?=[)\]]|$))?)(?![a-z])",
     re.IGNORECASE,
 )
 
