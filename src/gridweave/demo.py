@@ -6,7 +6,7 @@ from gridweave.build.pipeline import build_package
 from gridweave.inputs.recipe import SAMPLE
 from gridweave.support.files import Source
 from gridweave.validate.metrics import Metrics
-from gridweave.validate.run import validate_target
+from gridweave.validate.run import check_report_folder, validate_target
 
 DEMO_RECIPE = {
     "name": "demo",
@@ -28,5 +28,6 @@ def run_demo(out: Source = "gridweave-demo", *, members: int | None = None) -> M
     Example:
         >>> gridweave.run_demo(members=2).gates.passed
     """
+    check_report_folder(Path(out) / "report")
     ensemble = build_package(DEMO_RECIPE, out=Path(out) / "package", members=members)
     return validate_target(ensemble, out=Path(out) / "report")

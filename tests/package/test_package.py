@@ -183,12 +183,12 @@ def test_a_store_with_a_codec_that_runs_code_is_refused(copy):
 
 def test_verify_names_the_table_the_field_and_the_id(copy):
     nodes = gpd.read_parquet(copy / "data/nodes.parquet")
-    nodes.loc[nodes.node_id == "0003", "avg_load_w"] = -1
+    nodes.loc[nodes.node_id == "0003", "member_share"] = -1
     nodes.to_parquet(copy / "data/nodes.parquet")
     rehash(copy)
     result = run("verify", copy)
     assert result.returncode == 2
-    assert "table ensemble_nodes: avg_load_w fails" in result.stderr and "0003" in result.stderr
+    assert "table ensemble_nodes: member_share fails" in result.stderr and "0003" in result.stderr
 
 
 def test_verify_finds_a_member_that_is_not_radial(copy):

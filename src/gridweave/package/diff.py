@@ -9,7 +9,7 @@ import shapely
 from gridweave.model import codes
 from gridweave.model.network import Network
 from gridweave.package import paths
-from gridweave.package.ensemble import Ensemble, as_ensemble, reading
+from gridweave.package.ensemble import Ensemble, as_ensemble, listed_file, reading
 from gridweave.support.files import Source
 from gridweave.support.records import Record
 from gridweave.support.text import flatten
@@ -55,7 +55,7 @@ def stored_metrics(ensemble: Ensemble) -> dict[str, Any]:
     if name not in [resource["path"] for resource in ensemble.descriptor["resources"]]:
         return {}
     with reading(ensemble.path / name):
-        return dict(json.loads((ensemble.path / name).read_bytes()))
+        return dict(json.loads(listed_file(ensemble, name).read_bytes()))
 
 
 def _facts(ensemble: Ensemble) -> dict[str, dict[str, Any]]:

@@ -30,7 +30,7 @@ def check_output(out: Path, command: str, names: Collection[str] = ()) -> None:
 
 
 @contextmanager
-def output_folder(out: Path, command: str = "", subject: str = "") -> Iterator[Path]:
+def output_folder(out: Path, command: str, subject: str = "") -> Iterator[Path]:
     """Give a draft folder, whose files replace the earlier output of `command` in `out`.
 
     Earlier files of the same `subject`, if there is one, stay unless they are written again.

@@ -1,6 +1,7 @@
 """Reading a standard from its folder of data, or from the file that a package stores."""
 
 import csv
+import filecmp
 import io
 import json
 import shutil
@@ -14,6 +15,7 @@ from gridweave.standards.consistency import faults
 from gridweave.standards.standard import Standard
 from gridweave.support.decoding import decode, read_toml
 from gridweave.support.files import Source, scratch_folder, write_json
+from gridweave.support.guard import refuse_inside_package
 from gridweave.support.settings import parse
 
 #: The publication's design. Packages of format 1 and tables of no stated standard are read by it.
@@ -58,7 +60,7 @@ def copy_standard(name: Source, out: Source) -> list[Path]:
 
     Args:
         name: `us`, `eu`, `paper`, or a standard's folder.
-        out: A new or empty folder.
+        out: A new or empty folder, or an unedited copy of this standard.
 
     Returns:
         The files written. docs/standards.md explains them.
@@ -67,7 +69,8 @@ def copy_standard(name: Source, out: Source) -> list[Path]:
         >>> gridweave.copy_standard("paper", "mine")
     """
     source, out = folder_of(str(name)), Path(out)
-    if out.exists() and not (out.is_dir() and not any(out.iterdir())):
+    refuse_inside_package(out)
+    if out.exists() and not (out.is_dir() and all(_is_copy(f, source) for f in out.iterdir())):
         raise InputError(f"{out} is not empty, and may hold your edits. Choose another --out.")
     names = [RULES_FILE, SOURCES_FILE, *(f"{table}.csv" for table in TABLES)]
     names = [file for file in names if (source / file).is_file()]
@@ -76,6 +79,12 @@ def copy_standard(name: Source, out: Source) -> list[Path]:
             shutil.copyfile(source / file, draft / file)
         out.mkdir(exist_ok=True)
         return [(draft / file).replace(out / file) for file in names]
+
+
+def _is_copy(file: Path, source: Path) -> bool:
+    original = source / file.name
+    is_plain = original.is_file() and not file.is_symlink()
+    return is_plain and filecmp.cmp(file, original, shallow=False)
 
 
 def read_stored(path: Path) -> Standard:
