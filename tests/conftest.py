@@ -103,6 +103,17 @@ def us_valley(once):
 
 
 @pytest.fixture(scope="session")
+def eu_town(once):
+    """The mixed town under `eu`, on several feeders, with two further members."""
+
+    def build(folder):
+        recipe = {"primary": {"feeder_customers": 120}}
+        mixed_town().build(folder, recipe, members=2, spread="wide", standard="eu")
+
+    return once("eu_town", build) / "package"
+
+
+@pytest.fixture(scope="session")
 def paper_blacksburg(data, once):
     """Blacksburg under `paper`, with two further members."""
 
@@ -116,6 +127,8 @@ def paper_blacksburg(data, once):
 @pytest.fixture(scope="session")
 def blacksburg(data, once):
     """Blacksburg's release, gated by the committed limits and baseline."""
+    if gated := os.environ.get("GRIDWEAVE_GATED"):
+        return Path(gated) / "blacksburg/1.0.0"
 
     def publish(folder):
         gridweave.publish_release(

@@ -20,6 +20,7 @@ import gridweave
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "gridweave"]
+RANGE_A, EN_50160 = (0.95, 1.05), (0.9, 1.1)
 
 
 @dataclass
@@ -187,8 +188,8 @@ def dss_day(folder):
     return pd.concat(volts), pd.concat(watts)
 
 
-def assert_within_limits(folder, customers, whole_day=False, ratings=False):
-    """An OpenDSS export serves them all within Range A, as it stands or through its mean day."""
+def assert_within_limits(folder, customers, whole_day=False, ratings=False, limits=RANGE_A):
+    """An OpenDSS export serves them all within the limits, as it stands or through its mean day."""
     served = 0
     for engine, _ in dss_masters(folder, shared_engine()):
         circuit = engine.ActiveCircuit
@@ -196,7 +197,7 @@ def assert_within_limits(folder, customers, whole_day=False, ratings=False):
         served += circuit.Loads.Count
         for solved in dss_steps(engine) if whole_day else [circuit]:
             volts = solved.AllBusVmagPu[at_loads]
-            assert volts.min() >= 0.95 and volts.max() <= 1.05
+            assert volts.min() >= limits[0] and volts.max() <= limits[1]
             if ratings:
                 loading = pd.Series(solved.PDElements.AllPctNorm(False), solved.PDElements.AllNames)
                 assert loading.max() <= 100, loading.idxmax()
@@ -204,10 +205,12 @@ def assert_within_limits(folder, customers, whole_day=False, ratings=False):
 
 
 def assert_sound(ensemble, home_ids, folder):
-    """In every member each home is served once, by a radial network within Range A.
+    """In every member each home is served once, by a radial network within its limits.
 
     With a year of demand, that holds at the heaviest and lightest hours too, within all ratings.
     """
+    layout = ensemble.standard.secondary.layout
+    limits, longest_m = (EN_50160, 501) if layout == "mains" else (RANGE_A, 150)
     for number, network in enumerate(ensemble):
         graph, nodes, edges = (
             network.to_networkx(),
@@ -219,15 +222,16 @@ def assert_sound(ensemble, home_ids, folder):
         assert {n for n, fed in graph.in_degree if not fed} == set(nodes.index[nodes.label == "S"])
         assert sorted(nodes.index[nodes.label == "H"]) == sorted(home_ids)
         assert all(graph.out_degree(n) for n in nodes.index[nodes.label.isin(["R", "T"])])
-        assert edges.length_m[edges.label == "S"].max() <= 150
+        assert edges.length_m[edges.label == "S"].max() <= longest_m
+        assert edges.length_m[edges.kind == "service"].max() <= 150
         for end, column in (0, edges.from_node), (-1, edges.to_node):
             tips = shapely.get_point(edges.geometry.to_numpy(), end)
             assert shapely.distance(tips, nodes.geometry[column].to_numpy()).max() < 1e-6
         out = Path(folder) / f"dss{number}"
         gridweave.export_network(ensemble, format="opendss", out=out, member=number)
-        assert_within_limits(out, len(home_ids), whole_day=True)
-        if ensemble.standard.secondary.layout == "streets":
+        assert_within_limits(out, len(home_ids), whole_day=True, limits=limits)
+        if layout != "chains":
             assert not any(graph.out_degree(n) for n in nodes.index[nodes.label == "H"])
         for at in ("peak", "light") if ensemble.standard.demand else ():
             gridweave.export_network(ensemble, format="opendss", out=out, member=number, at=at)
-            assert_within_limits(out, len(home_ids), ratings=True)
+            assert_within_limits(out, len(home_ids), ratings=True, limits=limits)

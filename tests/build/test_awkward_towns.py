@@ -68,7 +68,7 @@ TOWNS = {
 }
 
 
-each_standard = pytest.mark.parametrize("standard", ["paper", "us"])
+each_standard = pytest.mark.parametrize("standard", ["paper", "us", "eu"])
 
 
 @each_standard
@@ -183,7 +183,8 @@ def test_random_towns_are_served_radially_and_comply(
     folder = tmp_path_factory.mktemp("town")
     town = Town(roads, [home[:2] for home in homes], substations, [home[2] for home in homes])
     # A home's heaviest hour is about four times as high in a year as in the paper's one day.
-    recipe = {"primary": {"feeder_capacity_kw": capacity_kw * (4 if standard == "us" else 1)}}
+    capacity_kw *= 1 if standard == "paper" else 4
+    recipe = {"primary": {"feeder_capacity_kw": capacity_kw}}
     ensemble = town.build(folder, recipe, spread=spread, standard=standard)
     assert_sound(ensemble, town.home_table().hid, folder)
     assert (ensemble.substations.lower_bound_m <= ensemble.substations.objective_m).all()

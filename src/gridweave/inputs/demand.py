@@ -6,13 +6,19 @@ from functools import lru_cache
 import numpy as np
 
 from gridweave.inputs.layers import Points
+from gridweave.inputs.meters import with_metered
 from gridweave.model.demand import Demand
-from gridweave.model.shapes import Library, shape_library, typical_weather
+from gridweave.model.shapes import Library, shape_library, typical_weather, uses_by_size
 from gridweave.standards.rules import Habits
+from gridweave.support.text import counted
 
 
 def customer_demand(
-    customers: Points, habits: Habits | None, temperature_c: np.ndarray | None, seed: int
+    customers: Points,
+    habits: Habits | None,
+    temperature_c: np.ndarray | None,
+    seed: int,
+    notes: list[str],
 ) -> Demand:
     """Each customer keeps its mean, and its mean day if that was given."""
     if habits is None:
@@ -22,10 +28,19 @@ def customer_demand(
         library = _typical_library(round(np.median(customers.lonlat[:, 1])), seed, habits)
     else:
         library = shape_library(temperature_c, seed, habits)
-    shape = _draw_shapes(customers, library, seed)
-    own_days = Demand.scaled(customers.watts.mean(axis=1), shape, library.levels).day_w
+    mean_w = customers.watts.mean(axis=1)
+    uses = uses_by_size(customers.use, mean_w, habits)
+    if groups := int((uses != customers.use).sum()):
+        notes.append(
+            f"{counted(groups, 'home')} with a mean above {habits.largest_home_kw:g} kW got the "
+            "smoother year of a group of homes."
+        )
+    shape = _draw_shapes(customers.ids, uses, library, seed)
+    own_days = Demand.scaled(mean_w, shape, library.levels).day_w
     day_w = np.where(customers.day_given[:, None], customers.watts, own_days)
-    return Demand(day_w, shape, library.levels).without_spare_shapes()
+    return with_metered(
+        Demand(day_w, shape, library.levels), customers.year_w
+    ).without_spare_shapes()
 
 
 @lru_cache(maxsize=2)
@@ -33,12 +48,12 @@ def _typical_library(latitude: int, seed: int, habits: Habits) -> Library:
     return shape_library(typical_weather(latitude, seed), seed, habits)
 
 
-def _draw_shapes(customers: Points, library: Library, seed: int) -> np.ndarray:
+def _draw_shapes(ids: np.ndarray, uses: np.ndarray, library: Library, seed: int) -> np.ndarray:
     """Each customer is seeded by its id, so its shape does not depend on the others."""
-    digests = (hashlib.sha256(f"{seed}:shape:{name}".encode()).digest() for name in customers.ids)
+    digests = (hashlib.sha256(f"{seed}:shape:{name}".encode()).digest() for name in ids)
     draw = np.array([int.from_bytes(digest[:4]) for digest in digests])
     shape = np.zeros(len(draw), np.int32)
-    for use in set(customers.use):
-        choices, users = np.flatnonzero(library.use == use), customers.use == use
+    for use in set(uses):
+        choices, users = np.flatnonzero(library.use == use), uses == use
         shape[users] = choices[draw[users] % len(choices)]
     return shape

@@ -91,7 +91,9 @@ def read_region(recipe: Recipe) -> Region:
     plane = geo.LocalPlane(homes.lonlat)
     corners = np.ptp(plane.to_metres(homes.lonlat), axis=0)
     check_limit(homes.origin, corners.max(), MAX_EXTENT_M, "metres across")
-    demand = customer_demand(homes, recipe.design.demand, temperature_c, recipe.homes.load_seed)
+    demand = customer_demand(
+        homes, recipe.design.demand, temperature_c, recipe.homes.load_seed, notes
+    )
 
     if stations is None:
         tagged = siting.tagged_substations(extract, plane, notes)

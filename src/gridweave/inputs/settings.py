@@ -21,7 +21,10 @@ Layer = Literal["roads", "homes", "substations", "boundary", "osm", "weather"]
 
 
 class Inputs(Settings):
-    """The files. A relative path starts at the recipe's folder."""
+    """The files. A relative path starts at the recipe's folder.
+
+    A layer is named after a colon, as `town.gpkg:streets`.
+    """
 
     roads: str | None = None
     """A file of lines, or an OpenStreetMap extract."""
@@ -79,7 +82,7 @@ class Download(Settings):
     overpass_url: str | None = None
     """The map server. Unset: `GRIDWEAVE_OVERPASS_URL`, or else OSMnx's own."""
     timeout_s: int = Field(default=180, gt=0)
-    """How long to wait for a reply."""
+    """How long to wait for a reply, and for a busy server."""
 
 
 class Homes(Settings):

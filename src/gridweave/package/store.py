@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
-from zarr.buffer import default_buffer_prototype
 from zarr.codecs import ZstdCodec
-from zarr.storage import LocalStore, ZipStore
+from zarr.storage import LocalStore
 
 from gridweave.errors import PackageError
 from gridweave.model import codes
@@ -150,28 +149,6 @@ def _metadata(path: Path, expected: Container[str]) -> dict[str, Any]:
             if is_metadata:
                 documents[name] = json.loads(archive.read(entry))
     return documents
-
-
-def read_arrays(path: Path, names: Iterable[str], index: Any = slice(None)) -> Arrays:
-    """These arrays, or one member of each."""
-    with ZipStore(path, mode="r") as store:
-        return {
-            name: np.asarray(zarr.open_array(store, path=name, mode="r", zarr_format=3)[index])
-            for name in names
-        }
-
-
-def read_dataset(path: Path) -> Any:
-    """A lazy Dataset over the compressed bytes, so that no file stays open."""
-    import xarray as xr
-
-    buffer = default_buffer_prototype().buffer
-    with zipfile.ZipFile(path) as archive:
-        content = {name: buffer.from_bytes(archive.read(name)) for name in archive.namelist()}
-    store = zarr.storage.MemoryStore(content, read_only=True)
-    dataset = xr.open_zarr(store, consolidated=False, zarr_format=3, chunks=None, decode_cf=False)
-    labels = {axis: dataset[axis].to_numpy().astype(object) for axis in ("node", "edge", "home")}
-    return dataset.assign_coords(labels)
 
 
 def _foreign(path: Path, reason: str) -> PackageError:

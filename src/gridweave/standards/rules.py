@@ -207,6 +207,8 @@ class Habits(Settings):
     """The mean load of a house for which none is given."""
     flat_load_w: float = Field(default=FLAT_LOAD_W, ge=0, le=50_000)
     """The same for a flat."""
+    largest_home_kw: Positive | None = None
+    """A home with a larger mean load is taken as a group of homes, whose year is smoother."""
     steady_load: Positive = 1
     """Standby, lights and screens beside those of a US home. Less makes a home's peaks sharper."""
 
@@ -282,3 +284,5 @@ class Protection(Settings):
     """The longest open tie between the three-phase lines of two feeders, along the roads."""
     ring_m_per_transformer: Positive | None = None
     """A tie also closes a ring if it is at most this long per transformer that it backs up."""
+    ring_main_units: bool = False
+    """Each primary line that goes on from a cable-fed transformer has a switch there."""

@@ -21,6 +21,11 @@ def protect(circuit: Circuit, current: np.ndarray) -> None:
         return
     is_trunk, needed = trunk_lines(circuit, current), rules.margin * current
     circuit.device[circuit.is_head] = _BREAKER
+    if rules.ring_main_units:
+        is_kiosk = circuit.is_transformer & (
+            standard.lines.kinds[circuit.conductor] == "underground"
+        )
+        circuit.device[is_trunk & is_kiosk[circuit.parent]] = _SWITCH
     _section_trunks(circuit, is_trunk, rules)
     _fuse_laterals(circuit, is_trunk, needed)
     for device in {_BREAKER, _RECLOSER, _SWITCH}.intersection(circuit.device.tolist()):

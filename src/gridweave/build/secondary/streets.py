@@ -79,7 +79,8 @@ def _design(
         first, stop = np.searchsorted(customer_pole[by_pole], [batch.start, batch.stop])
         served = by_pole[first:stop]
         poles = street[batch], place[batch], dense[batch]
-        return *poles, customer_pole[served] - batch.start, demand.take(served), choices
+        own_demand = demand.take(served).without_spare_shapes()
+        return *poles, customer_pole[served] - batch.start, own_demand, choices
 
     poles = Poles(place, dense, *np.full((3, len(place)), -1))
     with progress.stage("Secondary networks", len(batches)) as advance:

@@ -18,6 +18,9 @@ _DWELLINGS = {"house": HOUSE, "flat": FLAT}
 # Steps of 1% of a customer's peak: finer ones would only store more noise.
 _PEAK_LEVEL = 100
 _STREAM = 2
+# A row of a table may stand for many homes, whose peaks do not coincide.
+_GROUPS = {"4 homes": 4, "16 homes": 16, "64 homes": 64}
+_ROWS_PER_GROUP = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +30,14 @@ class Library:
     levels: np.ndarray
     """uint8, by shape and hour: from 1 to 100, the percentage of the shape's own peak."""
     use: np.ndarray
-    """The name in `USES` of each shape."""
+    """The name in `USES` of each shape, or that of a group of homes."""
 
 
 def shape_library(temperature_c: np.ndarray, seed: int, habits: Habits) -> Library:
     """240 shapes, in the order of `USES`, for a year of 8,760 hourly outdoor temperatures.
 
     `habits` says how many buildings are cooled and heated electrically. The same arguments give
-    the same library.
+    the same library. Shapes of groups of homes follow, if `habits` limits a home's load.
     """
     temperature_c = np.asarray(temperature_c, dtype=float)
     if temperature_c.shape != (HOURS_A_YEAR,) or not np.isfinite(temperature_c).all():
@@ -49,7 +52,25 @@ def shape_library(temperature_c: np.ndarray, seed: int, habits: Habits) -> Libra
             years = business_years(BUSINESSES[use], climate, habits, draws)
         levels.append(_as_levels(years.reshape(draws.count, HOURS_A_YEAR)))
     uses = np.repeat(np.array(USES, dtype=object), [_ROWS[use] for use in USES])
+    if habits.largest_home_kw is not None:
+        chance = np.random.default_rng([_STREAM, len(USES), seed])
+        houses = levels[0] / levels[0].mean(axis=1, keepdims=True)
+        for homes in _GROUPS.values():
+            picks = (
+                chance.choice(len(houses), homes, replace=False) for _ in range(_ROWS_PER_GROUP)
+            )
+            levels.append(_as_levels(np.array([houses[pick].sum(axis=0) for pick in picks])))
+        uses = np.append(uses, np.repeat(list(_GROUPS), _ROWS_PER_GROUP))
     return Library(np.vstack(levels), uses)
+
+
+def uses_by_size(uses: np.ndarray, mean_w: np.ndarray, habits: Habits) -> np.ndarray:
+    """The uses, with each home that is too large to be one as a group of them."""
+    sized, is_home = uses.astype(object), np.isin(uses, list(_DWELLINGS))
+    if habits.largest_home_kw is not None:
+        for name, homes in _GROUPS.items():
+            sized[is_home & (mean_w > 1e3 * habits.largest_home_kw * homes / 4)] = name
+    return sized
 
 
 def _as_levels(loads: np.ndarray) -> np.ndarray:
