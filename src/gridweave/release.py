@@ -31,7 +31,8 @@ from gridweave.support.files import Source
 from gridweave.support.workers import start_workers
 from gridweave.validate.gates import BASELINES, read_baseline, read_gates
 from gridweave.validate.metrics import Metrics
-from gridweave.validate.run import read_references, write_report
+from gridweave.validate.references import read_references
+from gridweave.validate.run import write_report
 from gridweave.validate.targets import open_target
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import tarfile
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -245,8 +246,8 @@ def test_an_export_that_has_no_record_is_replaced_and_a_copy_kept(earlier, ensem
     for out in earlier / "opendss", earlier / "gpkg", "fresh":
         export(ensemble, out, "opendss", member=2, substation="north east")
     assert visible(earlier / "opendss") == visible(earlier / "gpkg") == visible("fresh")
-    with zipfile.ZipFile(earlier / "opendss/.gridweave-replaced.zip") as kept:
-        assert kept.read("001/Loads.dss").endswith(b"! my edit")
+    with tarfile.open(earlier / "opendss/.gridweave-replaced.tgz") as kept:
+        assert kept.extractfile("001/Loads.dss").read().endswith(b"! my edit")
 
 
 def test_a_part_of_an_export_that_the_user_copied_away_is_theirs(earlier, ensemble):

@@ -93,9 +93,13 @@ def standard(
 
 @app.command()
 def validate(
-    target: Annotated[str, typer.Argument(help="A package, or a folder of another's network.")],
+    target: Annotated[
+        str, typer.Argument(help="A package, an OpenDSS model, or a folder of another's network.")
+    ],
     out: Out,
-    reference: Annotated[list[Path] | None, option("An actual network. Repeatable.")] = None,
+    reference: Annotated[
+        list[Path] | None, option("An actual network: GIS lines or an OpenDSS model. Repeatable.")
+    ] = None,
     root: Annotated[
         list[str] | None, option("One per reference: a node id, longitude,latitude or auto.")
     ] = None,

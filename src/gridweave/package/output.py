@@ -1,6 +1,7 @@
 """Writing a command's output into a folder, without harm to anything of the user's."""
 
 import os
+import tarfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -11,11 +12,11 @@ from gridweave.errors import InputError, first_few
 from gridweave.package.record import RECORD, Entry, read_record, write_record
 from gridweave.package.unrecorded import unrecorded_output
 from gridweave.support import progress
-from gridweave.support.files import files_below, scratch_folder, sha256, write_zip
+from gridweave.support.files import files_below, scratch_folder, sha256
 from gridweave.support.guard import refuse_inside_package, unused_name
 from gridweave.support.text import counted
 
-_KEPT = ".gridweave-replaced.zip"
+_KEPT = ".gridweave-replaced.tgz"  # not a zip, which would pass for an exported shapefile
 _LOCK = ".gridweave-lock"
 _LOCK_WAIT_S = 60
 
@@ -101,7 +102,9 @@ def _refusal(out: Path, names: list[str], reason: str) -> InputError:
 def _keep_a_copy(out: Path, names: list[str]) -> None:
     if names:
         archive = unused_name(out / _KEPT)
-        write_zip(archive, {name: out / name for name in names})
+        with tarfile.open(archive, "x:gz", compresslevel=1) as kept:
+            for name in sorted(names):
+                kept.add(out / name, name)
         progress.note(
             f"Nothing shows whether you edited the earlier output in {out}, so {archive} keeps it."
         )

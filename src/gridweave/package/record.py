@@ -6,7 +6,8 @@ from typing import NamedTuple
 from gridweave.support.files import write_json
 from gridweave.support.guard import read_object
 
-RECORD = ".gridweave-files.json"
+# JSON, but without the suffix, which a user's `*.json` would match.
+RECORD = ".gridweave-files"
 
 
 class Entry(NamedTuple):

@@ -1,10 +1,9 @@
 """Validating a target: measure it, judge it, and write the report."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import get_args
 
-import numpy as np
 import shapely
 
 from gridweave.errors import InputError
@@ -19,12 +18,11 @@ from gridweave.validate.gates import Gates, judge, read_baseline, read_gates
 from gridweave.validate.measure import Survey
 from gridweave.validate.metrics import Metrics, plain
 from gridweave.validate.operation import Hours
-from gridweave.validate.references import read_reference
+from gridweave.validate.references import References, read_references
 from gridweave.validate.report.page import render
 from gridweave.validate.section import Section
 from gridweave.validate.targets import Target, open_target
 
-References = Iterable[tuple[Source, str | None]]
 _GRIDS = 5, 7
 _GRID_SHIFT = 0.5
 _MAX_GRID = 200
@@ -47,7 +45,8 @@ def validate_target(
     """Solve every member in OpenDSS, judge it by the gates, and write a report.
 
     Args:
-        target: A package, a folder with `nodes` and `edges` tables, or the files of Meyur et al.
+        target: A package, an OpenDSS model, a folder with `nodes` and `edges` tables, or the
+            files of Meyur et al.
         out: The folder for `index.html` and `metrics.json`.
         references: Sections of an actual network, each as a file and its root or None.
         bins: `default`, or `paper` for the publication's bins of the KL divergence.
@@ -98,16 +97,6 @@ def validate_target(
 def check_report_folder(out: Path) -> None:
     """Raise InputError if a report may not be written there."""
     check_output(out, "validate", ["index.html", "metrics.json"])
-
-
-def read_references(references: References, sources: np.ndarray, crs: str | None) -> list[Section]:
-    """`sources` are the substations' positions, for a reference that names no root."""
-    sections: dict[str, Section] = {}
-    for path, root in references:
-        section = read_reference(Path(path), None if root is None else str(root), sources, crs)
-        if sections.setdefault(section.name, section) is not section:
-            raise InputError(f"{path}: two references are named {section.name!r}. Rename one file.")
-    return list(sections.values())
 
 
 def write_report(
