@@ -140,7 +140,7 @@ def test_a_farm_of_the_hosting_capacity_just_reaches_the_limit_in_opendss(tmp_pa
 @pytest.mark.parametrize(
     ("study", "files"),
     [
-        ("pv", ["hosting.csv", "pv.csv", "pv.html", "pv.png"]),
+        ("pv", ["customers.csv", "hosting.csv", "pv.csv", "pv.html", "pv.png"]),
         ("fault", ["fault.csv", "fault.html", "fault.png"]),
     ],
 )

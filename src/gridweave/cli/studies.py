@@ -1,6 +1,7 @@
 """The commands under `gridweave study`, and what they print."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -24,13 +25,20 @@ def pv(
     substation: Substations = None,
     member: MemberList = None,
     penetration: Annotated[
-        list[float] | None, option("PV output in % of load. Repeatable. [default: 0 to 200]")
+        list[float] | None,
+        option("PV in % of the hour's or the peak load. Repeatable. [default: 0 to 200]"),
     ] = None,
     rooftop_share: Annotated[float, option("The share of homes with PV.")] = 0.5,
     farm_position: Annotated[
         float | None, option("0 nearest to 1 farthest. [default: spread over the members]")
     ] = None,
     hour: Annotated[int, option("The hour whose load is taken.")] = 12,
+    year: Annotated[
+        bool, option("Take the worst of a year: cloudless, unless --weather is given.", "--year")
+    ] = False,
+    weather: Annotated[
+        Path | None, option("An EPW or CSV file of sunlight and temperature. Implies --year.")
+    ] = None,
     seed: Annotated[int, option("The seed of the rooftops and farms.")] = 0,
     workers: Workers = None,
 ) -> None:
@@ -45,6 +53,8 @@ def pv(
             rooftop_share=rooftop_share,
             farm_position=farm_position,
             hour=hour,
+            year=year,
+            weather=weather,
             seed=seed,
             workers=workers,
         )
@@ -84,19 +94,29 @@ def fault(
 
 
 def pv_summary(result: Any) -> Iterator[str]:
-    top = result.isel(penetration_pct=-1).mean("member")
-    yield f"Homes above Range A at {float(top.penetration_pct):g}% penetration, mean over members"
+    from gridweave.studies.spread import in_words
+
+    top = result.isel(penetration_pct=-1)
+    yield result.assumptions.splitlines()[0]
+    yield "Each figure is the median of the members, with the lowest and the highest."
+    yield (
+        f"Customers above {result.limit_pu:g} pu ({result.limits}) "
+        f"at {float(top.penetration_pct):g}% penetration"
+    )
     for name, kind in zip(result.substation.values, result.kind.values, strict=True):
-        share = top.over_range_a_pct.sel(substation=name).to_series()
-        yield row(name, f"rooftops {share['rooftop']:.1f}%, farm {share['farm']:.1f}% ({kind})")
+        share = top.over_range_a_pct.sel(substation=name)
+        rooftop, farm = (in_words(share.sel(placement=p), "%", 1) for p in ("rooftop", "farm"))
+        yield row(name, f"rooftops {rooftop}, farm {farm}" + f", {kind}" * (kind != "chosen"))
     if unsolved := int((result.max_voltage_pu.isnull() & result.pv_kw.notnull()).sum()):
         yield f"  {counted(unsolved, 'case')} had no power flow solution and stand empty."
-    yield "Hosting capacity, lowest to highest over members"
-    for feeder in result.feeder.values:
-        kw = result.hosting_kw.sel(feeder=feeder).to_pandas().T
-        yield row(
-            feeder, ", ".join(f"{p} {v.min():,.0f} to {v.max():,.0f} kW" for p, v in kw.items())
-        )
+    for placement in "rooftop", "farm":
+        yield f"Hosting capacity, {placement}"
+        for feeder in result.feeder.values:
+            found = result.sel(feeder=feeder, placement=placement)
+            voltage, thermal = (
+                in_words(kw, "kW") for kw in (found.hosting_voltage_kw, found.hosting_thermal_kw)
+            )
+            yield row(feeder, f"{voltage} by voltage, {thermal} by thermal limit")
 
 
 def fault_summary(result: Any) -> Iterator[str]:

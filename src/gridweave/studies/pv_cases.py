@@ -1,13 +1,23 @@
-"""Rooftop PV and a solar farm on one substation's circuit, in one hour of the mean day."""
+"""Rooftop PV and a solar farm on one substation's circuit, and the limits that they break."""
+
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from gridweave.flow.sweep import PowerFlow, Solution
+from gridweave.flow.sweep import Added, PowerFlow
 from gridweave.model import codes
 from gridweave.model.circuit import Circuit
+from gridweave.studies.pv_periods import Period
 
 PLACEMENTS = "rooftop", "farm"
+
+
+class Outcome(NamedTuple):
+    """The worst of one case's hours, by node."""
+
+    high_pu: np.ndarray
+    breaches: dict[str, np.ndarray]  # by limit: `voltage`, `line`, `transformer` or `substation`
+    converged: bool
 
 
 class Cases:
@@ -18,16 +28,10 @@ class Cases:
     """
 
     def __init__(
-        self,
-        circuit: Circuit,
-        hour: int,
-        roof_order: np.ndarray,
-        rooftop_share: float,
-        farm_position: float,
+        self, period: Period, roof_order: np.ndarray, rooftop_share: float, farm_position: float
     ) -> None:
-        self.circuit = circuit
-        self.load_w = circuit.on_nodes(circuit.demand.day_w[:, hour])
-        self._flow = PowerFlow(circuit)
+        circuit = period.circuit
+        self.period, self.circuit = period, circuit
         self._farm_position = farm_position
         self._is_house = circuit.kind == codes.node_kind("house")
         owners = np.flatnonzero(_first_with_any(self._is_house, circuit.is_customer))
@@ -43,15 +47,30 @@ class Cases:
         hosts = _first_with_any(*(within & marked for marked in preferred))
         return hosts / hosts.sum()
 
-    def net_va(self, pv_w: np.ndarray) -> np.ndarray:
-        """What each node draws, by case, with this PV at unity power factor."""
-        return self.circuit.standard.apparent_power(self.load_w)[:, None] - pv_w
+    def solve(self, pv_w: np.ndarray) -> Outcome:
+        """The period with PV of this rating at each node, at unity power factor."""
+        circuit, period, standard = self.circuit, self.period, self.circuit.standard
+        hosts = np.flatnonzero(pv_w)
+        pv = Added(hosts, -pv_w[hosts], period.output[None, :])
+        found = PowerFlow(circuit).through(period.hours, [pv], afresh=True)
+        if not any(circuit.source_ohm(0)) and standard.capacitors is None:
+            line, transformer = _overloads_at_nominal_voltage(circuit, self._net_va(pv_w))
+        else:
+            line = found.line_pct > standard.limits.loading_pct
+            transformer = found.transformer_pct > standard.limits.loading_pct
+        breaches = {
+            "voltage": found.high_pu > standard.limits.normal_pu[1],
+            "line": line,
+            "transformer": transformer & circuit.is_transformer,
+            "substation": transformer & circuit.is_substation,
+        }
+        return Outcome(found.high_pu, breaches, bool(found.converged.all()))
 
-    def solve(self, pv_w: np.ndarray) -> Solution:
-        """The power flow with this PV, which is node by case."""
-        va = self.net_va(pv_w)
-        drawing = np.flatnonzero(va.any(axis=1))
-        return self._flow.solve(va[drawing], drawing)
+    def _net_va(self, pv_w: np.ndarray) -> np.ndarray:
+        """What each node draws in each of the period's hours."""
+        circuit, hours = self.circuit, self.period.hours
+        load_va = circuit.standard.apparent_power(circuit.on_nodes(circuit.demand.at(hours)))
+        return load_va - np.outer(pv_w, self.period.output[hours])
 
     def _farm_site(self, within: np.ndarray) -> int:
         circuit = self.circuit
@@ -63,25 +82,21 @@ class Cases:
         return int(by_reach[round(self._farm_position * (len(sites) - 1))])
 
 
-def overvoltage(cases: Cases, penetration_pct: np.ndarray) -> pd.DataFrame:
-    """The customers' voltages, with PV output at these shares of the substation's load."""
-    circuit, limits = cases.circuit, cases.circuit.standard.limits
-    total_w = penetration_pct / 100 * cases.load_w.sum()
-    tables = []
-    for placement in PLACEMENTS:
-        shares = cases.shares(placement, within=np.ones(len(circuit), bool))
-        solution = cases.solve(np.outer(shares, total_w))
-        volts = solution.high_pu[circuit.is_customer]
-        figures = {
-            "over_range_a_pct": 100 * np.mean(volts > limits.normal_pu[1], axis=0),
-            "over_range_b_pct": 100 * np.mean(volts > limits.wider_pu[1], axis=0),
-            "max_voltage_pu": volts.max(axis=0),
-            "mean_voltage_pu": volts.mean(axis=0),
-        }
-        solved = {name: np.where(solution.converged, v, np.nan) for name, v in figures.items()}
-        asked = {"placement": placement, "penetration_pct": penetration_pct, "pv_kw": total_w / 1e3}
-        tables.append(pd.DataFrame(asked | solved))
-    return pd.concat(tables, ignore_index=True)
+def _overloads_at_nominal_voltage(
+    circuit: Circuit, va: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lines and transformers that `va`, node by hour, takes above their rating, with no losses.
+
+    The paper's design rates its equipment so. It has nothing but loads to draw current.
+    """
+    phases = codes.phase_flags(circuit.line_phases)
+    phase_shares = phases / phases.sum(axis=1, keepdims=True)
+    by_phase = va[:, :, None] * phase_shares[:, None, :]
+    line_va = np.abs(circuit.tree.sum_below(by_phase)).max(axis=(1, 2))
+    served_va = np.abs(circuit.served(by_phase[circuit.is_customer])).max(axis=(1, 2))
+    line_rating_va = circuit.rated_amperes * circuit.base_volts
+    winding_rating_va = 1e3 * circuit.kva / codes.PHASE_COUNT[circuit.node_phases]
+    return line_va > line_rating_va, served_va > winding_rating_va
 
 
 def _first_with_any(*choices: np.ndarray) -> np.ndarray:
