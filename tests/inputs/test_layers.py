@@ -113,7 +113,7 @@ def test_a_recipe_names_layers_and_keeps_them():
     assert {(s["file"], s["hash"]) for s in found.sources} == {
         ("town.gpkg", sha256(Path("town.gpkg")))
     }
-    with pytest.raises(InputError, match="no layer with features is named 'e', of 'a', 'b'"):
+    with pytest.raises(InputError, match="no layer is named 'e', of 'a', 'b'"):
         region(roads="town.gpkg:e")
     with pytest.raises(InputError, match="layer 'a' holds lines"):
         region(substations="town.gpkg:a")
@@ -140,6 +140,20 @@ def test_namesakes_in_an_archive_go_by_their_paths():
     assert len(region(roads="town.zip:2023/roads.shp").roads.lines) == 3
 
 
+def test_tables_beside_the_layers_of_an_archive():
+    TOWN.write("gis")
+    files = dict.fromkeys(("roads", "homes", "substations"), zipped("gis"))
+    found = region(**files)
+    assert found.homes.ids.tolist() == HOMES.hid.tolist() and len(found.substations.ids) == 1
+
+
+@pytest.mark.parametrize("others", [{}, {"substations": "nothing"}])
+def test_the_homes_never_stand_in_for_absent_substations(others):
+    file = geopackage(homes="loads", **others)
+    with pytest.raises(InputError, match=r"both the homes and|no layer looks like the substation"):
+        region(homes=file, substations=file)
+
+
 def kml(folders):
     def placemark(name, shape):
         positions = " ".join(f"{x},{y}" for x, y in shapely.get_coordinates(shape))
@@ -158,6 +172,7 @@ def kml(folders):
 def test_a_whole_town_in_the_folders_of_a_kmz():
     lines, spots = list(TOWN.lines().geometry), list(HOMES.geometry)
     folders = {"Main roads": [*lines[:2], spots[0]], "North end": lines[2:], "Railway": lines[:1]}
+    folders |= {"Proposed roads": lines[:1]}
     folders |= {"Homes east": spots[4:], "Homes west": spots[:4], "Substations": STATIONS.geometry}
     with zipfile.ZipFile("town.kmz", "w") as archive:
         archive.writestr("doc.kml", kml(folders))
@@ -183,6 +198,15 @@ def as_json_lines(frame, name):
     lines = "\n".join(map(json.dumps, json.loads(frame.to_json(drop_id=True))["features"]))
     Path(f"{name}.csv.gz").write_bytes(gzip.compress(lines.encode()))
     return f"{name}.csv.gz"
+
+
+def test_no_line_of_geojson_is_lost():
+    shapes = [shapely.to_geojson(line) for line in TOWN.lines().geometry]
+    Path("roads.ndjson").write_text("\r\n".join(shapes), encoding="utf-8-sig")
+    assert len(read_roads(Path("roads.ndjson"), None, []).lines) == 3
+    Path("cut.geojsonl").write_text("\n".join(shapes)[:-9])
+    with pytest.raises(InputError, match="line 3: not a GeoJSON feature"):
+        read_roads(Path("cut.geojsonl"), None, [])
 
 
 def saved(frame, name):

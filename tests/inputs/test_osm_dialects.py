@@ -64,6 +64,24 @@ def test_a_remark_in_json_is_quoted():
         read_extract(Path("a.json"))
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('<osmChange version="0.6"><delete><node id="1"/></delete></osmChange>', "lists edits"),
+        ('{"type": "FeatureCollection", "features": []}', "no reply of Overpass"),
+        ("<html><p>Too many requests</p></html>", "not a readable"),
+        (
+            '<osm version="0.6"><way id="1"><nd ref="1"/><tag k="highway" v="road"/></way></osm>',
+            "lack their nodes",
+        ),
+    ],
+)
+def test_what_is_no_map_is_named(content, message):
+    Path("a.osm").write_text(content)
+    with pytest.raises(InputError, match=message):
+        read_extract(Path("a.osm")).road_lines([])
+
+
 @pytest.mark.parametrize("mark", ["action='delete'", 'visible="false"'])
 def test_deleted_roads_and_substations_are_gone(mark):
     drawn = village(sign=-1)

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 from test_osm import PLACE, village
+from towns import Town
 
+from gridweave.inputs.recipe import read_recipe
+from gridweave.inputs.region import read_region
 from gridweave.inputs.tags import highest_volts
 
 CABINET = {"man_made": "street_cabinet"}
@@ -32,6 +35,15 @@ def test_what_is_a_site(tags, is_cabinet):
     drawn = village()
     drawn.node((600, -20), **tags)
     assert drawn.region().sites.is_cabinet.tolist() == is_cabinet
+
+
+def test_an_extract_given_for_its_roads_gives_sites_but_no_substations():
+    drawn = village()
+    drawn.node((300, -20), power="transformer")
+    drawn.square(600, -90, 40, power="substation")
+    homes = Town([], [(5, 5)]).write("own")["homes"]
+    found = read_region(read_recipe(None, roads=drawn.write(), homes=homes, standard="paper"))
+    assert len(found.sites.lonlat) == 1 and found.substations.assumed.all()
 
 
 def test_neighbours_merge_and_those_in_a_yard_or_plant_are_left_out():

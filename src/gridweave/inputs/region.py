@@ -56,10 +56,10 @@ def read_region(recipe: Recipe) -> Region:
     boundary = read_boundary(paths["boundary"], inputs.crs, notes) if inputs.boundary else None
     temperature_c = read_weather(paths["weather"], inputs.encoding) if inputs.weather else None
     extract = osm.read_extract(paths["osm"]) if inputs.osm else osm.Extract("")
-    roads = None
+    roads, road_map = None, extract
     if inputs.roads and osm.is_extract(paths["roads"]):
         road_map = osm.read_extract(paths["roads"])
-        roads, extract = road_map.road_lines(notes), extract if inputs.osm else road_map
+        roads = road_map.road_lines(notes)
     elif inputs.roads:
         roads = read_roads(paths["roads"], inputs.crs, notes)
     downloads = []
@@ -80,6 +80,8 @@ def read_region(recipe: Recipe) -> Region:
     else:
         homes = homes_from_buildings(extract, recipe.homes, notes, commercial)
 
+    if stations is not None:
+        _refuse_one_layer_for_both(homes, stations)
     finder = RoadFinder(roads, inputs.max_road_distance_m)
     if boundary is not None:
         homes = _inside(homes, boundary, finder, notes)
@@ -105,7 +107,7 @@ def read_region(recipe: Recipe) -> Region:
             spare = outside & finder.near(stations.lonlat).any()
             stations = _drop_far(stations, finder, spare, "outside substation", notes)
         finder.refuse_far(stations)
-    sites = mapped_sites(extract, plane)
+    sites = mapped_sites(extract if inputs.osm or inputs.place else road_map, plane)
     sources = provenance.file_sources(recipe, paths) + downloads
     return Region(recipe, roads, homes, demand, stations, sites, notes, sources)
 
@@ -121,11 +123,24 @@ def _check_choice(recipe: Recipe) -> None:
     inputs = recipe.inputs
     if inputs.osm and inputs.place:
         raise InputError("Both an extract (osm) and a place are given. Keep one of them.")
+    for layer in "homes", "substations", "boundary":
+        if (path := getattr(inputs, layer)) and osm.is_extract(Path(path)):
+            raise InputError(f"{path}: an extract is no file of {layer}. Give it with --osm.")
     missing = [layer for layer in ("roads", "homes") if not getattr(inputs, layer)]
     if missing and not (inputs.osm or inputs.place):
         raise InputError(
             f"No {' and no '.join(missing)} are given. Use --roads and --homes, or --osm, or "
             "--place, or name them under [inputs] in a recipe."
+        )
+
+
+def _refuse_one_layer_for_both(homes: Points, stations: Points) -> None:
+    if homes.origin != stations.origin or len(homes.ids) == 1:
+        return
+    if np.array_equal(np.unique(homes.lonlat, axis=0), np.unique(stations.lonlat, axis=0)):
+        raise InputError(
+            f"{homes.origin}: the same rows would be both the homes and the substations. "
+            "Give each a layer or a file of its own, or leave the substations to be sited."
         )
 
 

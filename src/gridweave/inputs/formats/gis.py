@@ -13,7 +13,7 @@ import pyproj
 import shapely
 
 from gridweave.errors import InputError, first_few
-from gridweave.inputs.formats import kml, layer_choice, layer_files, parquet
+from gridweave.inputs.formats import geojson, kml, layer_choice, layer_files, parquet
 from gridweave.inputs.formats.layer_choice import Layer
 from gridweave.inputs.layers import MAX_ROAD_VERTICES, check_file, check_limit
 from gridweave.support import geo
@@ -40,7 +40,7 @@ def is_layer(file: Path) -> bool:
             return parquet.has_shapes(file)
         if file.suffix.lower() == ".zip":
             return bool(layer_files.archived_layers(file))
-        return layer_files.holds_json(file)
+        return geojson.is_json(file)
     except _DAMAGED:
         return False  # whoever reads it will name the damage
 

@@ -28,8 +28,8 @@ class _Role:
 _ROLES = {
     "road": _Role(
         ("Line",),
-        ("road", "roadway", "street", "strasse", "strassen", "rue", "voirie", "calle", "wegen"),
-        ("highway", "centerline", "centreline", "lane", "avenue", "route", "edge", "segment"),
+        ("road", "street", "avenue", "strasse", "strassen", "rue", "voirie", "calle", "wegen"),
+        ("highway", "centerline", "centreline", "lane", "route", "edge", "segment"),
     ),
     "home": _Role(
         ("Point", "Polygon"),
@@ -57,8 +57,8 @@ _OTHER_THINGS = (
     *("trail", "path", "footpath", "footway", "sidewalk", "cycleway", "bike", "motorway"),
     *("contour", "fence", "parcel", "landuse", "zoning", "park", "tree", "hydrant", "pole"),
     *("streetlight", "light", "transformer", "warehouse", "fire", "police", "school", "poi"),
-    *("proposed", "planned"),
 )
+_NOT_THERE = {"proposed", "planned", "future", "abandoned", "demolished"}
 _ROAD_FIELDS = {"highway", "mtfcc", "roadclass", "maxspeed", "oneway", "lanes"}
 _OTHER_LINE_FIELDS = {"railway", "waterway", "gauge"}
 # Shorter words turn up inside others by chance.
@@ -93,11 +93,11 @@ def named(path: Path, layers: list[Layer], name: str) -> list[Layer]:
             return found
         if found:
             raise _refusal(path, f"several layers are named {name!r}", found)
-    raise _refusal(path, f"no layer with features is named {name!r}", layers)
+    raise _refusal(path, f"no layer is named {name!r}", layers)
 
 
 def _spellings(layer: Layer) -> tuple[str, ...]:
-    return layer.name, layer.label, f"{layer.name}.shp"
+    return layer.name, layer.label, f"{layer.label}.shp", f"{layer.label}.csv"
 
 
 def _refusal(path: Path, problem: str, layers: list[Layer]) -> InputError:
@@ -113,6 +113,8 @@ def _rank(layer: Layer, hint: str, role: _Role) -> tuple[int, int]:
     words = _words(layer.label)
     evidence = _evidence(layer, hint)
     rival = _rival(layer, words, hint)
+    if _NOT_THERE.intersection(words):
+        return _SOMETHING_ELSE, evidence
     if _has(words, role.names):
         return _LIKELY if rival else _NAMED, evidence
     if rival:

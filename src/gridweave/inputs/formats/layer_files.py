@@ -1,15 +1,14 @@
 """The layers in a GIS file, an archive or a folder, and the files that they are kept in."""
 
-import gzip
+import re
 import zipfile
 from collections import Counter
 from dataclasses import replace
-from io import BufferedReader
 from pathlib import Path
 
 import pyogrio
 
-from gridweave.inputs.formats import columns
+from gridweave.inputs.formats import columns, geojson, kml
 from gridweave.inputs.formats.layer_choice import Layer
 from gridweave.inputs.layers import MAX_FILE_BYTES, check_limit
 
@@ -20,27 +19,28 @@ _SIDECARS = {
     ".tab": (".dat", ".map", ".id"),
     ".mif": (".mid",),
 }
-_GZIP = b"\x1f\x8b"
-_BEFORE_JSON = b"\xef\xbb\xbf\x1e \t\r\n"  # a byte order mark, a record separator and spaces
 _SAMPLED_FEATURES = 1000
 
 
 def list_layers(path: Path) -> list[Layer]:
-    """Those with positions; or if there are none, the first, so that its fault can be named."""
-    layers, empty = [], []
+    """Those that may have positions; or if none does, the first, so that its fault is named."""
+    layers: list[tuple[str, Layer]] = []
+    others: list[tuple[str, Layer]] = []
     for member, source in _sources(path).items():
         listed = pyogrio.list_layers(source)
         for name, geometry in listed:
+            if len(listed) == 1 and not member:
+                return [Layer(source, name, name, frozenset(SHAPES), ())]
             # A file of one layer in an archive is known by its file's name.
             label = Path(member).stem if member and len(listed) == 1 else name
-            if len(listed) == 1 and not member:
-                return [Layer(source, name, label, frozenset(SHAPES), ())]
             layer = _described(source, name, label, geometry)
-            (layers if layer.shapes else empty).append((member, layer))
+            # An empty layer counts, lest its neighbour be taken for the only one.
+            counts = layer.shapes or (geometry and not kml.is_kml(source))
+            (layers if counts else others).append((member, layer))
     uses = Counter(layer.label for _, layer in layers)
     return [
         replace(layer, label=_full_label(member, layer)) if uses[layer.label] > 1 else layer
-        for member, layer in layers or empty[:1]
+        for member, layer in layers or others[:1]
     ]
 
 
@@ -49,7 +49,12 @@ def _full_label(member: str, layer: Layer) -> str:
 
 
 def _described(source: str | bytes, name: str, label: str, geometry: str | None) -> Layer:
-    info = pyogrio.read_info(source, layer=name)
+    try:
+        info = pyogrio.read_info(source, layer=name)
+    except UnicodeDecodeError:
+        if geometry is not None:
+            raise
+        return Layer(source, name, label, frozenset(), ())  # a read-me or a list of codes
     fields = tuple(info["fields"])
     if info["features"] == 0:
         types = ""
@@ -73,42 +78,26 @@ def _sources(path: Path) -> dict[str, str | bytes]:
             unpacked = sum(entry.file_size for entry in archive.infolist())
         check_limit(path, unpacked, MAX_FILE_BYTES, "bytes")
     if path.suffix.lower() == ".zip" and (members := archived_layers(path)):
+        members += _tables_beside(members, path)
         return {member: f"/vsizip/{whole}/{member}" for member in members}
-    # GDAL goes by the name, and Microsoft's footprints are GeoJSON lines named .csv.gz.
-    if "json" not in path.suffix.lower() and holds_json(path):
-        return {"": _unpacked(path)}
-    return {"": whole}
+    return {"": geojson.source(path) if geojson.is_json(path) else whole}
 
 
 def archived_layers(path: Path) -> list[str]:
-    with zipfile.ZipFile(path) as archive:
-        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-    # A file geodatabase is a folder.
-    names = [name.split(".gdb/")[0] + ".gdb" if ".gdb/" in name else name for name in names]
+    names = (re.sub(r"(?<=\.gdb)/.*", "", name) for name in _archived(path))  # a .gdb is a folder
     return sorted({name for name in names if name.lower().endswith(_IN_ARCHIVES)})
 
 
-def holds_json(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with _opened(path) as stream:
-        start = stream.read(4096).lstrip(_BEFORE_JSON)
-    return start.startswith(b"{") and start[1:].lstrip().startswith(b'"')
+def _tables_beside(members: list[str], path: Path) -> list[str]:
+    """The archive's CSV files, other than copies of its layers."""
+    stems = {Path(member).stem for member in members}
+    tables = (name for name in _archived(path) if name.lower().endswith(".csv"))
+    return [name for name in tables if Path(name).stem not in stems]
 
 
-def _opened(path: Path) -> gzip.GzipFile | BufferedReader:
-    with path.open("rb") as stream:
-        packed = stream.read(2) == _GZIP
-    return gzip.open(path) if packed else path.open("rb")
-
-
-def _unpacked(path: Path) -> bytes:
-    blocks, size = [], 0
-    with _opened(path) as stream:
-        while block := stream.read(1 << 24):
-            blocks.append(block)
-            check_limit(path, size := size + len(block), MAX_FILE_BYTES, "bytes")
-    return b"".join(blocks).lstrip(_BEFORE_JSON[:3])
+def _archived(path: Path) -> list[str]:
+    with zipfile.ZipFile(path) as archive:
+        return [name for name in archive.namelist() if not name.startswith("__MACOSX")]
 
 
 def files_of(path: Path) -> list[Path]:

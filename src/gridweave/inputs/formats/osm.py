@@ -84,6 +84,11 @@ class Extract:
 
     def road_lines(self, notes: list[str]) -> RoadLines:
         lines = np.array([line for line in self.roads if line.length > 0], dtype=object)
+        if not len(lines) and self.incomplete:
+            raise InputError(
+                f"{self.origin}: its ways lack their nodes. Download it again with them: "
+                "in Overpass, end the query with 'out geom;'."
+            )
         if not len(lines):
             raise InputError(
                 f"{self.origin}: it holds no roads that a line could follow. "

@@ -23,7 +23,7 @@ from gridweave.inputs.layers import MAX_FILE_BYTES, check_limit
 Element = dict[str, Any]  # as in Overpass's JSON
 _OBJECTS = "node", "way", "relation"
 _DIALECT = re.compile(
-    rb"""action=["']delete|visible=["']false|<(?:remark|error|center)\b|<nd\b[^>]*\blat="""
+    rb"""action=["']delete|visible=["']false|<(?:remark|error|center|osmChange)\b|<nd\b[^>]*\blat="""
 )
 _BLOCK = 1 << 22
 _OVERLAP = 200
@@ -95,6 +95,8 @@ def _xml_elements(stream: IO[bytes], path: Path) -> Iterator[Element]:
     for _, element in ElementTree.iterparse(stream):
         if element.tag in ("remark", "error"):
             _check_remark(element.text or "", path)
+        if element.tag == "osmChange":
+            raise InputError(f"{path}: it lists edits to the map. Give an extract of the map.")
         if element.tag not in _OBJECTS:
             continue
         if element.get("action") != "delete" and element.get("visible") != "false":
