@@ -129,7 +129,7 @@ def _assumptions(
 ) -> list[str]:
     if sun is None:
         when = [
-            f"The load is that of {int(hour)}:00 on the mean day, and PV is measured by its output. "
+            f"The load is that of {int(hour)}:00 on the mean day, and PV counts by its output. "
             "A mild day has less load, and would host less."
         ]
     else:

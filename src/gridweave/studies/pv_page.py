@@ -47,7 +47,10 @@ def pv_page(
         figure=_figure(study, pv, hosting, f"PV (% of the {base})"),
         caption=f"For each substation: what PV does, and what each feeder can host. The limit of "
         f"{limits.normal_pu[1]:g} pu is that of {limits.name}.",
-        assumptions=[*assumptions, f"The search for a capacity stops at {MAX_HOSTING_W / 1e6:g} MW."],
+        assumptions=[
+            *assumptions,
+            f"The search for a capacity stops at {MAX_HOSTING_W / 1e6:g} MW.",
+        ],
         tables=shown,
     )
 
