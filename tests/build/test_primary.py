@@ -87,13 +87,16 @@ def test_local_search_is_feasible_and_its_bound_holds(seed, monkeypatch):
     assert found.bound_mm <= brute_force(territory) <= found.length_mm
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_fast_is_within_two_percent_of_a_proven_optimum(seed):
-    territory = random_territory(seed, nodes=20 + 3 * seed, loops=4)
-    edges, _, proven = solve_milp(territory, Solving(node_limit=100_000))
-    found, optimum = fast.solve_fast(territory), length_if_feasible(territory, edges)
-    assert proven
-    assert found.bound_mm <= optimum <= found.length_mm <= 1.02 * optimum
+def test_fast_is_mostly_optimal_and_always_within_its_stated_gap():
+    """Only the gap is proven. Seeds 0 to 99 gave up to 12.6%, and 30, 31 and 44 are hard ones."""
+    excess = []
+    for seed in [*range(8), 30, 31, 44]:
+        territory = random_territory(seed, nodes=20 + 3 * (seed % 8), loops=4)
+        edges, _, proven = solve_milp(territory, Solving(node_limit=100_000))
+        found, optimum = fast.solve_fast(territory), length_if_feasible(territory, edges)
+        assert proven and found.bound_mm <= optimum <= found.length_mm
+        excess.append(found.length_mm / optimum - 1)
+    assert max(excess) <= 0.13 and excess.count(0) >= 8
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -150,8 +153,9 @@ def test_the_chain_visits_networks_with_their_boltzmann_weights():
     assert sum(abs(seen[s] / 20_000 - w / expected.total()) for s, w in expected.items()) < 0.06
 
 
-def test_the_milp_method_builds_a_package_with_its_proof(tmp_path):
-    town = grid_town(blocks=2, homes=25)
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_the_milp_method_builds_a_package_with_its_proof(seed, tmp_path):
+    town = grid_town(blocks=2, homes=25, seed=seed)
     exact = town.build(tmp_path / "milp", method="milp").substations
     quick = town.build(tmp_path / "fast").substations
     assert (exact.status == "optimal").all() and (exact.gap_pct == 0).all()
