@@ -2,7 +2,7 @@ import os
 import platform
 import sys
 
-from benchmarks import demand, quality, speed
+from benchmarks import demand, flow, quality, speed
 from benchmarks.harness import DATA
 
 ALL = {
@@ -11,6 +11,7 @@ ALL = {
         *(speed.regions, speed.scale, speed.members, speed.studies),
         *(quality.milp, quality.mixing, quality.spread, quality.realism),
         demand.demand,
+        flow.flow,
     )
 }
 

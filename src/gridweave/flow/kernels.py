@@ -38,6 +38,8 @@ class Wires(NamedTuple):
     shunt: np.ndarray
     coupled: np.ndarray  # for each line of several phases: its first wire, and the one after it
     mutual: np.ndarray  # by the same
+    charged: np.ndarray  # the wires of those lines, and of any with capacitance
+    rise: np.ndarray  # by the same: the drop that half of the charging current does not cause
     customers: np.ndarray  # their wires
 
 
@@ -74,7 +76,7 @@ class State(NamedTuple):
     power: np.ndarray
     volts: np.ndarray
     amps: np.ndarray
-    induced: np.ndarray  # the drop that a line's phases share
+    induced: np.ndarray  # what a line's drop has beside that of its own current
 
 
 class Loads(NamedTuple):
@@ -333,7 +335,7 @@ def _forward(wires: Wires, taps: Taps, state: State, holding: int, tolerance: fl
     """Work out each voltage from that of the parent. Returns how many still moved."""
     parent, series, stages = wires.parent, wires.series, wires.stages
     volts, amps, induced = state.volts, state.amps, state.induced
-    _induce(wires.coupled, wires.mutual, amps, induced)
+    _induce(wires, state)
     moved, tap = 0, 0
     for stage in range(len(stages)):
         while tap < holding and taps.wires[tap, 0] < stages[stage, 1]:
@@ -353,12 +355,17 @@ def _forward(wires: Wires, taps: Taps, state: State, holding: int, tolerance: fl
 
 
 @_compiled
-def _induce(coupled: np.ndarray, mutual: np.ndarray, amps: np.ndarray, induced: np.ndarray) -> None:
+def _induce(wires: Wires, state: State) -> None:
+    coupled, mutual, charged, rise = wires.coupled, wires.mutual, wires.charged, wires.rise
+    volts, amps, induced = state.volts, state.amps, state.induced
+    for number in range(len(charged)):
+        induced[charged[number]] = -rise[number] * volts[charged[number]]
     for line in range(len(mutual)):
-        first, last = np.uint64(coupled[line, 0]), np.uint64(coupled[line, 1] - 1)
-        second = first + np.uint64(1)
-        neutral = amps[first] + amps[second] + (amps[last] if last > second else 0j)
-        induced[first] = induced[second] = induced[last] = mutual[line] * neutral
+        phases, neutral = range(np.uint64(coupled[line, 0]), np.uint64(coupled[line, 1])), 0j
+        for wire in phases:
+            neutral += amps[wire]
+        for wire in phases:
+            induced[wire] += mutual[line] * neutral
 
 
 @_compiled

@@ -14,6 +14,7 @@ from gridweave.model.circuit import Circuit
 from gridweave.model.demand import Demand
 from gridweave.model.network import Network, stations
 from gridweave.support.display import html_summary, printable
+from gridweave.support.progress import log
 
 _WORDS = "mean", "peak", "light"
 _NODE_COLUMNS = "voltage_min_pu", "voltage_max_pu", "loading_pct"
@@ -64,12 +65,18 @@ def solve_network(network: Network, at: Any) -> Flow:
     """See `Network.power_flow`."""
     whole, asked, converged = network._circuit, _moments(at), True
     figures, when = np.full((2, len(_WORSE), len(whole)), np.nan)
-    for _, circuit, rows in stations(network):
+    for name, circuit, rows in stations(network):
         runs = _solve(circuit, asked)
         if all(found.converged.all() for found in runs):
             figures[:, rows], when[:, rows] = _worst_of(runs)
         else:
             converged = False
+            # A count of overloads would otherwise pass over the NaN without a word.
+            log.warning(
+                "Substation %r cannot carry the load: the power flow has no solution, "
+                "so its figures are NaN.",
+                name,
+            )
     when[np.isnan(figures)] = np.nan
     times = hours.START.to_datetime64() + when.astype("timedelta64[h]")
     nodes, edges = _tables(network, figures)
@@ -81,6 +88,7 @@ def _moments(at: Any) -> list[str | int] | None:
     if isinstance(at, str) and at.strip().lower() == "year":
         return None
     given = list(at) if np.iterable(at) and not isinstance(at, str) else [at]
+    given = [time.item() if isinstance(time, np.number | np.str_) else time for time in given]
     if not given:
         raise InputError("`at` is empty. Give mean, peak, light, year, or one or more times.")
     words = (str(time).strip().lower() for time in given)

@@ -47,6 +47,9 @@ class Wiring:
         count, (own, mutual) = stages[-1, -1], self._line_impedances()
         is_coupled = (codes.PHASE_COUNT[circuit.line_phases] > 1) & (mutual != 0)
         coupled = np.flatnonzero(is_coupled)[np.argsort(self.line[is_coupled, 0])]
+        series, charging = own - mutual * is_coupled, self._line_admittances()
+        is_charged = is_coupled | (charging != 0)
+        charged, first = np.unique(self.line[is_charged], return_index=True)
         self.wires = Wires(
             stages=stages,
             parent=np.zeros(count, np.uint32),
@@ -57,9 +60,12 @@ class Wiring:
             shunt=np.zeros(count, complex),
             coupled=span(self.line[coupled]),
             mutual=mutual[coupled],
+            charged=charged.astype(np.uint32),
+            # Half of a line's capacitance stands at its start, and draws nothing through it.
+            rise=np.repeat((series * charging / 2)[is_charged], 3)[first],
             customers=np.unique(self.node[circuit.is_customer]).astype(np.uint32),
         )
-        self._add_lines(own - mutual * is_coupled)
+        self._add_lines(series, charging)
         self._add_transformers()
 
     def _number_wires(self) -> tuple[np.ndarray, np.ndarray]:
@@ -94,7 +100,12 @@ class Wiring:
         own[0], mutual[0] = (zero + 2 * positive) / 3, (zero - positive) / 3
         return own, mutual
 
-    def _add_lines(self, series: np.ndarray) -> None:
+    def _line_admittances(self) -> np.ndarray:
+        circuit, standard = self._circuit, self._circuit.standard
+        farad = standard.lines.farad_per_m[circuit.conductor] * circuit.length_m * circuit.cables
+        return 2j * np.pi * standard.system.frequency_hz * farad * circuit.base_volts**2
+
+    def _add_lines(self, series: np.ndarray, charging: np.ndarray) -> None:
         circuit, standard, wires = self._circuit, self._circuit.standard, self.wires
         above = np.where(
             self._leaves_unit[:, None], self.unit[circuit.parent], self.node[circuit.parent]
@@ -103,10 +114,8 @@ class Wiring:
         self._feed(self.line, above, circuit.line_phases)
         tapped = self.is_tapped
         self._feed(self.node[tapped], self.line[tapped], circuit.line_phases[tapped])
-        farad = standard.lines.farad_per_m[circuit.conductor] * circuit.length_m * circuit.cables
-        siemens = 2j * np.pi * standard.system.frequency_hz * farad
         wires.series[self.line] = series[:, None]
-        wires.shunt[self.line] = (siemens * circuit.base_volts**2)[:, None]
+        wires.shunt[self.line] = charging[:, None]
         if tapped[0]:
             core_pu = standard.units.core_pu[circuit.unit[0]]
             wires.shunt[self.line[0]] = core_pu * 1e3 * circuit.kva[0] / 3
