@@ -57,17 +57,22 @@ def test_each_feeder_alone_just_reaches_its_limit_in_opendss(substation, us_town
     assert len(rows) > 1
     for row in rows.itertuples():
         houses = dss.nodes.query("kind == 'house' and feeder_id == @row.feeder").index
-        for factor, broken in (0.99, set()), (1.03, {row.limit}):
-            dss.reopen()
-            set_to_noon(dss)
-            add_rooftops(dss, houses, factor * row.hosting_kw)
-            breaks = {
-                "voltage": dss.voltages().high.max() > 1.05,
-                "line": worst_loading_pct(dss, "Line") > 100,
-                "transformer": worst_loading_pct(dss, "Transformer") > 100,
-            }
-            assert {name for name in breaks if breaks[name]} & {row.limit} == broken
-            assert any(breaks.values()) == bool(broken)
+        assert row.hosting_kw == min(row.hosting_voltage_kw, row.hosting_thermal_kw)
+        capacities = {"voltage": row.hosting_voltage_kw, row.thermal_limit: row.hosting_thermal_kw}
+        assert capacities[row.limit] == row.hosting_kw
+        for limit, kw in capacities.items():
+            for factor in 0.99, 1.03:
+                dss.reopen()
+                set_to_noon(dss)
+                add_rooftops(dss, houses, factor * kw)
+                breaks = {
+                    "voltage": dss.voltages().high.max() > 1.05,
+                    "line": worst_loading_pct(dss, "Line") > 100,
+                    "transformer": worst_loading_pct(dss, "Transformer") > 100,
+                }
+                assert breaks[limit] == (factor > 1)
+                if limit == row.limit:
+                    assert any(breaks.values()) == (factor > 1)
 
 
 def test_feeders_do_not_share_the_substations_rating(us_town):

@@ -1,4 +1,4 @@
-"""Faults behind a substation's transformer, on pad-mounts and across centre-tapped services."""
+"""Faults behind a substation's transformer, across centre-tapped services and Dyn windings."""
 
 import numpy as np
 import pandas as pd
@@ -34,10 +34,28 @@ def fault_study_currents(dss, node):
     return found
 
 
-def test_currents_equal_opendss_own_fault_study(us_town):
+@pytest.fixture
+def tapped_town(eu_town, monkeypatch):
+    """The `eu` town, with its off-load taps in every position."""
+    stored = gridweave.Ensemble.member
+
+    def member(ensemble, number):
+        network = stored(ensemble, number)
+        units = network._circuit.is_transformer
+        network._circuit.tap_pu[units] = np.resize([1.05, 0.95, 1, 1.025, 0.975], units.sum())
+        return network
+
+    monkeypatch.setattr(gridweave.Ensemble, "member", member)
+    return eu_town
+
+
+@pytest.mark.parametrize(
+    ("package", "volts"), [("us_town", {208, 240, 480, 12470}), ("tapped_town", {400, 20_000})]
+)
+def test_currents_equal_opendss_own_fault_study(package, volts, request):
     levels = set()
     for substation in "sub0", "sub1":
-        dss = unloaded(us_town, substation)
+        dss = unloaded(request.getfixturevalue(package), substation)
         dss.run("Solve mode=faultstudy")
         ours = gridweave.fault_study(dss.ensemble, **dss.only).current_a.sel(member=0).to_pandas()
         theirs = pd.DataFrame({node: fault_study_currents(dss, node) for node in dss.nodes.index})
@@ -46,7 +64,7 @@ def test_currents_equal_opendss_own_fault_study(us_town):
             theirs.reindex_like(ours).to_numpy(), rel=1e-3, nan_ok=True
         )
         levels |= set(dss.nodes.nominal_v)
-    assert levels == {208, 240, 480, 12470}
+    assert levels == volts
 
 
 def connection(dss, node, fault):
@@ -93,6 +111,17 @@ def test_sags_equal_opendss(where, us_town):
     dss = unloaded(us_town, found.substation_id)
     dss.run("New Fault.f r=1e-8")
     assert_faults_agree(dss, found.node_id, sag_pu=0.8)
+
+
+@pytest.mark.parametrize(
+    "where", ["label == 'T'", "label == 'R' and nominal_v == 400", "label == 'H' and phases == 'B'"]
+)
+def test_sags_pass_through_delta_windings_and_taps_as_in_opendss(where, tapped_town):
+    found = gridweave.load(tapped_town).member(0).nodes.query(where).iloc[0]
+    dss = unloaded(tapped_town, found.substation_id)
+    dss.run("New Fault.f r=1e-8")
+    # Between the taps, so that they decide who sags.
+    assert_faults_agree(dss, found.node_id, sag_pu=0.98)
 
 
 def test_the_source_is_the_substations_own_unless_replaced(us_town):
