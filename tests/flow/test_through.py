@@ -99,5 +99,7 @@ def test_a_tapped_delta_unit_with_a_load_on_one_phase_agrees_with_opendss(tap):
     for name in "low_pu", "high_pu":
         assert getattr(ours, name)[:, 0] == pytest.approx(getattr(theirs, name), abs=1e-4)
     assert ours.line_pct[:, 0] == pytest.approx(theirs.line_pct, rel=0.005, abs=0.02)
-    winding_va = abs(eu.apparent_power(90e3)) / theirs.low_pu[2] * tap
-    assert ours.transformer_pct[1, 0] == pytest.approx(100 * winding_va / (400e3 / 3), rel=0.005)
+    volts = theirs.low_pu[2] / tap
+    current_pu = eu.apparent_power(90e3).conjugate() / (400e3 / 3) / volts
+    current_pu += eu.units.core_pu[unit] * volts
+    assert ours.transformer_pct[1, 0] == pytest.approx(100 * abs(current_pu), rel=0.005)
