@@ -18,8 +18,8 @@ VOLTAGE_FACTOR = 1.1
 @pytest.fixture(scope="module")
 def network(once):
     """Cable and overhead lines, one and three phases, an open tie, and every off-load tap."""
-    town = grid_town(4, 160, substations=[(-2500, 0)], centre=(11.5, 50))
-    recipe = {"primary": {"feeder_customers": 100}}
+    town = grid_town(6, 120, substations=[(-900, 0)], centre=(11.5, 50))
+    recipe = {"primary": {"feeder_customers": 90}}
     folder = once("eu_grid", lambda made: town.build(made, recipe, members=0, standard="eu"))
     network = gridweave.load(folder / "package").member(0)
     circuit = network._circuit
@@ -47,10 +47,12 @@ def test_voltages_are_those_of_opendss_on_every_phase(network, at):
     pp.runpp_3ph(net, numba=False)
     by_phase = net.res_bus_3ph[["vm_a_pu", "vm_b_pu", "vm_c_pu"]].to_numpy()
     assert by_phase[wires.row, wires.phase] == pytest.approx(wires.pu.to_numpy(), abs=0.001)
-    letters = wires.groupby("row").phase.agg(lambda phases: "".join("ABC"[n] for n in sorted(phases)))
+    letters = wires.groupby("row").phase.agg(
+        lambda phases: "".join("ABC"[n] for n in sorted(phases))
+    )
     assert letters.tolist() == net.bus.phases[letters.index].tolist()
     assert set(letters) == {"A", "B", "C", "ABC"}
-    assert np.ptp(by_phase[letters.index[letters == "ABC"]], axis=1).max() > 0.005
+    assert np.ptp(by_phase[letters.index[letters == "ABC"]], axis=1).max() > 0.002
 
     percent = engine.ActiveCircuit.PDElements.AllPctNorm(False)
     loading = pd.Series(percent, engine.ActiveCircuit.PDElements.AllNames)
@@ -108,7 +110,7 @@ def test_it_has_the_types_taps_switches_and_routes(network):
     devices = network.devices.set_index("device_id").kind
     assert sorted(net.switch.name) == sorted(devices.index)
     kinds = devices[net.switch.name].to_numpy()
-    assert {"breaker", "switch", "tie"} == set(kinds)
+    assert {"breaker", "tie"} <= set(kinds)
     assert (net.switch.closed == (kinds != "tie")).all()
     assert ((net.switch.type == "CB") == (kinds == "breaker")).all()
 

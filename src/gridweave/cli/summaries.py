@@ -70,6 +70,7 @@ def validation_summary(metrics: dict[str, Any]) -> Iterator[str]:
         scores = ", ".join(f"{key} {figure(value)}" for key, value in result["kl"].items())
         distance = result.get("mean_distance_m")
         yield row(name, f"KL {scores}" + ("" if distance is None else f"; {distance:.0f} m apart"))
+        yield from _level_rows(result.get("levels", {}))
     yield from (f"  ! {failure}" for failure in gates["failures"])
 
 
@@ -100,6 +101,19 @@ def _beside_actual(feeders: dict[str, Any]) -> Iterator[str]:
             accepted = f"{figure(band['accept_from'])} to {figure(band['accept_to'])}"
             median = figure(feeders["median"][name])
             yield row("", f"{band['label']}: {median}, {place} {accepted}")
+
+
+def _level_rows(levels: dict[str, Any]) -> Iterator[str]:
+    for key, noun, size in (
+        ("medium", "km of medium-voltage line", "length_km"),
+        ("low", "km of low-voltage line", "length_km"),
+        ("transformers", "transformers", "count"),
+    ):
+        if level := levels.get(key):
+            ours, actual = figure(level[f"synthetic_{size}"]), figure(level[size])
+            apart = figure(level["mean_distance_m"])
+            chance = figure(level["shifted_mean_distance_m"])
+            yield row("", f"{ours} {noun}, actual {actual}; {apart} m apart, by chance {chance}")
 
 
 def _brief(value: Any) -> str:

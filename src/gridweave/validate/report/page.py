@@ -12,6 +12,7 @@ from gridweave.validate.report.feeder_strips import feeder_strips
 def render(metrics: Metrics, survey: Survey) -> str:
     """The text of index.html."""
     actual_lines = [c.section.lines for c in survey.comparisons if c.section.lines is not None]
+    actual_lines += [c.section.lower.mains for c in survey.comparisons if c.section.lower]
     with drawing():
         pictures = list(figures.network_pictures(metrics, survey))
         by_reference = {
