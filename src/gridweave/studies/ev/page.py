@@ -10,6 +10,7 @@ from gridweave.model import codes
 from gridweave.model.hours import DAY, times
 from gridweave.studies.ev.charging import WAYS, Chargers
 from gridweave.studies.ev.fleet import LEAVING_HOUR
+from gridweave.studies.ev.replacements import LINE_PARTS
 from gridweave.studies.ev.results import Results
 from gridweave.studies.frame import Study
 from gridweave.studies.page import Page
@@ -42,9 +43,9 @@ def ev_page(study: Study, results: Results, chargers: Chargers) -> Page:
     at_top = _by_way(totals[totals.adoption_pct == top])
     for way, rows in at_top:
         headlines[f"Peak at {top:g}%, {NAMES[way].lower()}"] = in_words(rows.peak_mw, "MW", 2)
-    headlines["Transformers"] = in_words(totals.transformers[is_without])
     for way, rows in at_top:
-        headlines[f"Overloaded, {NAMES[way].lower()}"] = in_words(rows.overloaded_transformers)
+        share = 100 * rows.overloaded_transformers / rows.transformers
+        headlines[f"Transformers overloaded, {NAMES[way].lower()}"] = in_words(share, "%", 1)
     return Page(
         title="Charging cars at home",
         headlines=headlines,
@@ -107,16 +108,25 @@ def _draw_day(axis: Axes, load_kw: pd.DataFrame, top: float) -> None:
 
 
 def _to_replace(results: Results, top: float) -> pd.DataFrame:
-    """How many parts of each new size, by way of charging."""
+    """How many of each part, and transformers by their new size, for each way of charging."""
     needed = results.replacements[results.replacements.adoption_pct == top]
     if needed.empty:
         return needed
+    is_unit = needed.part.isin(["transformer", "substation"])
+    needed = needed.assign(
+        new_rating=needed.new_rating * is_unit,
+        replace_with=needed.replace_with.where(is_unit, "in replacements.csv"),
+    )
     cases = pd.MultiIndex.from_product([WAYS, results.totals.member.unique()])
     groups = needed.groupby(["part", "new_rating", "replace_with", "charging", "member"])
     counts = groups.size().unstack([-2, -1]).reindex(columns=cases).fillna(0).sort_index()
     table = pd.DataFrame({NAMES[way]: counts[way].apply(in_words, axis=1) for way in WAYS})
-    table = table.droplevel("new_rating").rename(str.capitalize, level="part")
+    table = table.droplevel("new_rating").rename(_part_name, level="part")
     return table.reset_index(names=["Part", "New size"])
+
+
+def _part_name(part: str) -> str:
+    return part.capitalize() + (" line" if part in LINE_PARTS else "")
 
 
 def _by_way(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:

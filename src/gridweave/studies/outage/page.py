@@ -129,8 +129,8 @@ def _year_figure(tables: dict[str, pd.DataFrame], worst: pd.Index) -> Figure:
     draw_ranges(causes, series, "cause", "saidi_min", lambda c: c.replace("_", " ").capitalize())
     causes.set_ylabel("Part of SAIDI (min a year)")
     for axis in figure.axes:
-        axis.set_ylim(bottom=0)
-    shares.legend(loc="upper left")
+        axis.set_ylim(0, 1.08 * axis.dataLim.ymax or 1)
+    shares.legend(loc="lower right", ncols=3)
     return figure
 
 
