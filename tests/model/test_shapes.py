@@ -135,3 +135,13 @@ def test_load_factors_are_near_the_reference_buildings(data, use, building):
     reference = pd.read_csv(data / "loads/doe_commercial/buildings.csv", index_col="building")
     load_factor = np.median(1 / shapes(use).max(axis=1))
     assert load_factor == pytest.approx(reference.load_factor[building], abs=0.05)
+
+
+def test_european_houses_peak_like_measured_ones_of_their_size(data):
+    measured = pd.read_parquet(data / "loads/sgsc/load_kw.parquet").select_dtypes("number")
+    hourly = measured.fillna(0).to_numpy().reshape(8760, 2, -1).mean(axis=1).T
+    ours = shapes("house", 50, habits=read_standard("eu").demand)
+    factors = [series.mean(axis=1) / series.max(axis=1) for series in (hourly, ours)]
+    lowest, highest = np.percentile(factors[0], [10, 90])
+    assert lowest <= np.median(factors[1]) <= highest
+    assert coincidence(ours, 10) == pytest.approx(coincidence(hourly, 10), abs=0.1)

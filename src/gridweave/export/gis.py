@@ -108,6 +108,7 @@ def _node_list(network: Network, numbers: pd.Series) -> gpd.GeoDataFrame:
         "kind": nodes.kind,
         "nominal_v": nodes.nominal_v,
         "sub_mva": nodes.substation_mva,
+        "tap_pu": nodes.tap_pu,
     }
     return gpd.GeoDataFrame(columns, geometry=nodes.geometry)
 

@@ -66,6 +66,10 @@ NODES = _table(
     substation_mva=_number(
         "The rating of a substation's transformer; null where there is none.", nullable=True
     ),
+    tap_pu=_number(
+        "A service transformer's off-load tap: 1.025 raises its low side by 2.5%. Null elsewhere.",
+        nullable=True,
+    ),
 )
 EDGES = _table(
     "edges",

@@ -31,6 +31,7 @@ def node_table(circuit: Circuit, atlas: Atlas) -> gpd.GeoDataFrame:
         "kind": codes.NODE_KINDS[circuit.kind],
         "nominal_v": circuit.nominal_v,
         "substation_mva": np.where(circuit.is_substation, circuit.kva / 1e3, np.nan),
+        "tap_pu": np.where(circuit.is_transformer, circuit.tap_pu, np.nan),
     }
     return gpd.GeoDataFrame(columns, crs=geo.WGS84)
 

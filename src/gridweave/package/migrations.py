@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+import pandera.pandas as pa
 
 from gridweave.errors import InputError, PackageError
-from gridweave.model import codes
+from gridweave.model import codes, schemas
 from gridweave.model.atlas import Atlas
 from gridweave.package.descriptor import Descriptor
 from gridweave.package.store import Arrays
@@ -19,8 +20,11 @@ FORMAT_1_ARRAYS = (
     *("substation", "setpoint_pu", "voltage_min_pu", "voltage_max_pu", "load_w"),
 )
 _ARRAYS_SINCE_2 = ("tap_pu",)
-NODE_COLUMNS_SINCE_1 = ["kind", "nominal_v", "substation_mva"]
-EDGE_COLUMNS_SINCE_1 = ["kind", "nominal_v"]
+# By format: the columns of nodes, and of edges, that it does not store.
+_COLUMNS_SINCE = {
+    1: (["kind", "nominal_v", "substation_mva", "tap_pu"], ["kind", "nominal_v"]),
+    2: (["tap_pu"], []),
+}
 
 
 def is_format_1(descriptor: Descriptor) -> bool:
@@ -33,6 +37,14 @@ def stored_arrays(descriptor: Descriptor, names: Iterable[str]) -> list[str]:
         return [name for name in names if name in FORMAT_1_ARRAYS]
     is_format_2 = descriptor["gridweave"]["format_version"] == 2
     return [name for name in names if not (is_format_2 and name in _ARRAYS_SINCE_2)]
+
+
+def stored_schemas(descriptor: Descriptor) -> tuple[pa.DataFrameSchema, pa.DataFrameSchema]:
+    """Those of the stored nodes and edges in the package's format."""
+    nodes, edges = _COLUMNS_SINCE.get(descriptor["gridweave"]["format_version"], ([], []))
+    return schemas.ENSEMBLE_NODES.remove_columns(nodes), schemas.ENSEMBLE_EDGES.remove_columns(
+        edges
+    )
 
 
 def format_1_standard(descriptor: Descriptor) -> Standard:

@@ -21,14 +21,8 @@ def verify_package(package: Source) -> Ensemble:
         >>> len(gridweave.verify_package("releases/demo"))
     """
     ensemble = load(package)
-    origin, stored_nodes, stored_edges = (
-        ensemble.path,
-        schemas.ENSEMBLE_NODES,
-        schemas.ENSEMBLE_EDGES,
-    )
-    if migrations.is_format_1(ensemble.descriptor):
-        stored_nodes = stored_nodes.remove_columns(migrations.NODE_COLUMNS_SINCE_1)
-        stored_edges = stored_edges.remove_columns(migrations.EDGE_COLUMNS_SINCE_1)
+    origin = ensemble.path
+    stored_nodes, stored_edges = migrations.stored_schemas(ensemble.descriptor)
     claims = Claims(ensemble)
     with reading(origin), progress.stage("Verifying", len(ensemble)) as advance:
         schemas.check(ensemble._nodes, stored_nodes, origin / paths.NODES)
