@@ -108,6 +108,9 @@ THREE_DAYS = {
     "a column for each part": lambda: split(
         **{part: lambda t, p=part: getattr(t, p) for part in ("month", "day", "hour", "minute")}
     ),
+    "day of the year": lambda: split(day=lambda t: t.dayofyear, time=lambda t: t.time),
+    "a date under any name": lambda: split(Tag=lambda t: t.date, Uhrzeit=lambda t: t.time),
+    "both midnights": lambda: long(watts(days=4)[:"2023-03-09 00:00"]),
     "a row for each day": day_rows,
     "stamps as headers": lambda: wide(DAYS, DAYS.index),
     "parquet": lambda: saved(long(DAYS.tz_localize("Europe/Paris")), "homes.parquet"),
@@ -281,6 +284,41 @@ def test_the_unit_can_be_set():
     assert homes.watts == pytest.approx(mean_day(DAY)) and "in kWh" in notes
 
 
+@pytest.mark.parametrize(
+    "others",
+    [
+        {f"phase{n}_kw": 9 for n in (1, 2, 3)},
+        {f"load_{year}_kw": 9 for year in range(2025, 2051)},
+        {f"kwh_2023_{month:02}": 9 for month in range(1, 13)},
+        {f"humidity {hour}:00": 90 for hour in range(24)},
+        {"meter": "smart", "day": [4, 9, 31]},
+        {
+            "building_id": "b",
+            "longitude": 1.5,
+            "timestamp": ["2011-05-17 10:02", "2013-01-02 08:00", "2019-12-24 11:40"],
+        },
+        {"longitude": 1.5, "date": ["2011-05-17", "unknown", "2019-12-24"]},
+    ],
+)
+def test_other_columns_leave_a_list_of_homes_alone(others):
+    homes, _ = read(PLACES.assign(avg_load_w=700, **others))
+    assert homes.ids.tolist() == IDS and np.allclose(homes.watts.mean(axis=1), 700)
+
+
+@pytest.mark.parametrize("names", ["h_{}_{}", "{:02}_{:02}", "{:02}-{:02} h", "{}:00-{}:00"])
+def test_hours_named_by_their_span(names):
+    homes, _ = read(wide(by_hour(DAY), [names.format(hour, hour + 1) for hour in range(24)]))
+    assert homes.watts == pytest.approx(mean_day(DAY))
+
+
+def test_most_of_a_year_is_a_year_with_a_gap():
+    readings = watts("2023-02-01 07:00", 200, 180)
+    homes, notes = read(long(readings))
+    assert np.allclose(years(homes).loc[readings.index], readings)
+    assert np.allclose(years(homes).mean(), readings.mean())
+    assert "a year" in notes and "45% of its hours" in notes
+
+
 def test_a_date_in_a_list_of_flats_makes_no_readings():
     moved_in = ["2011-05-17", "2013-01-02", "2013-02-11", "2019-12-24", "2021-07-01"]
     flats = pd.DataFrame({"lon": 1.5, "lat": 2.5, "date": moved_in, "avg_load_w": 700})
@@ -321,6 +359,10 @@ FAULTS = {
     ),
     "two loads": (lambda: long(DAY).assign(kw=1), "w, kw could each be the load"),
     "no load": (lambda: long(DAY, "volts"), "its rows are times, but there is no load"),
+    "a dial with no unit": (
+        lambda: long(DAYS.cumsum() / 4e3 + 900, "reading"),
+        "count up.*load_unit",
+    ),
     "an odd count": (lambda: wide(DAY[:90], range(1, 91)), "90 readings .* make no day"),
     "day or month": (
         lambda: stamped("%d/%m/%Y", watts("2023-01-01", 12, 1440)),

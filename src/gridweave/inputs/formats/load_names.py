@@ -13,6 +13,7 @@ _ROLES = {
         *("peak", "max", "maximum", "minimum", "capacity", "installed", "rated", "contract"),
         *("contracted", "reactive", "apparent", "kva", "kvah", "kvar", "kvarh", "var", "factor"),
         *("price", "cost", "type", "class", "id", "flag", "quality", "status", "unit", "gas"),
+        *("volt", "volts", "voltage", "amps", "temp", "temperature"),
     ),
     "net": ("net", "netto"),
     "export": (

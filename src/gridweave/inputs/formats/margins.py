@@ -23,6 +23,7 @@ _REMARK = re.compile(
 )
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d")
 _LABEL_COLUMNS = 4
+_LAST_ROWS = 3
 
 
 def trim(table: Table) -> None:
@@ -32,14 +33,7 @@ def trim(table: Table) -> None:
         table.units = {column: unit for column, unit in found.items() if unit}
         table.notes.append(f"Took {table.place(0)} of {table.path.name} for a row of units.")
         table.keep(np.arange(len(table.cells)) > 0)
-    unplaced = _unplaced(table)
-    is_total = _labelled(table, _TOTAL)
-    for row in np.flatnonzero(is_total & ~unplaced)[-3:]:
-        unplaced[row] = _sums_up(table, row, columns.position_columns(table.keys), ~is_total)
-    if unplaced.any() and unplaced[-1] and not is_total[-1]:
-        filled = [column for column, cell in table.cells.iloc[-1].items() if cells.as_id(cell)]
-        is_total[-1] = _sums_up(table, -1, filled, ~is_total & ~unplaced)
-    spare = unplaced & (is_total | _labelled(table, _REMARK)) if unplaced.any() else unplaced
+    spare = _totals_and_remarks(table)
     if spare.any():
         table.notes.append(
             f"Left out {counted(int(spare.sum()), 'row')} of totals or remarks in "
@@ -48,6 +42,21 @@ def trim(table: Table) -> None:
         table.keep(~spare)
     if table.cells.empty and table.shapes is None:
         raise InputError(f"{table.path}: the table has no rows of data. Add them.")
+
+
+def _totals_and_remarks(table: Table) -> np.ndarray:
+    unplaced = _unplaced(table)
+    suspects = unplaced | (np.arange(len(unplaced)) >= len(unplaced) - _LAST_ROWS)
+    is_total, is_remark = np.zeros((2, len(unplaced)), dtype=bool)
+    is_total[suspects] = _labelled(table.take(suspects), _TOTAL)
+    is_remark[suspects] = _labelled(table.take(suspects), _REMARK)
+    homes = ~is_total & ~unplaced
+    for row in np.flatnonzero(is_total & ~unplaced):  # a spreadsheet may sum the positions too
+        unplaced[row] = _sums_up(table, row, columns.position_columns(table.keys), homes)
+    if unplaced[-1:].any() and not is_total[-1]:
+        filled = [column for column, cell in table.cells.iloc[-1].items() if cells.as_id(cell)]
+        is_total[-1] = _sums_up(table, -1, filled, homes)
+    return unplaced & (is_total | is_remark)
 
 
 def _is_row_of_units(table: Table) -> bool:
@@ -68,10 +77,15 @@ def _unplaced(table: Table) -> np.ndarray:
     unplaced = np.ones(len(table.cells), dtype=bool)
     for column in columns.position_columns(table.keys):
         codes, found = cells.distinct(table.cells[column])
-        texts = pd.Series(found).astype(str).str.strip().str.lower()
-        is_words = texts.str.fullmatch(_TOTAL) | texts.str.fullmatch(_REMARK)
-        unplaced &= (is_words | ~texts.str.contains(r"\d")).to_numpy()[codes]
+        unplaced &= np.array([_is_no_position(str(cell)) for cell in found], dtype=bool)[codes]
     return unplaced
+
+
+def _is_no_position(text: str) -> bool:
+    if _NUMBER.match(text) and text[-1].isdigit():
+        return False
+    text = text.strip().lower()
+    return bool(not re.search(r"\d", text) or _TOTAL.fullmatch(text) or _REMARK.fullmatch(text))
 
 
 def _labelled(table: Table, pattern: re.Pattern[str]) -> np.ndarray:

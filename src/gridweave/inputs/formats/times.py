@@ -137,7 +137,7 @@ def _choose_order(written: Sequence[Written], readings: list[dict]) -> tuple[boo
         return bool(faults[0]), ""
     # Meters are read day after day, so the order that keeps the days together is the one.
     spans = [max(days.values()) - min(days.values()) for days in readings]
-    if spans[0] == spans[1] or (not any(time.clock_s for time in written) and max(spans) > 300):
+    if spans[0] == spans[1]:
         raise UnreadableError(0, "may give the day or the month first")
     swap = spans[1] < spans[0]
     return swap, f"Dates give the {'day' if swap else 'month'} first."

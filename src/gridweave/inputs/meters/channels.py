@@ -9,6 +9,7 @@ from gridweave.inputs import amounts
 from gridweave.inputs.formats import cells
 from gridweave.inputs.formats.load_names import LoadName, load_name
 from gridweave.inputs.formats.table import Table
+from gridweave.inputs.formats.times import Written
 
 _DRAWN = ("net", "import", "load", None, "value")  # in order of preference
 # The channels of Australian meters: general and controlled supply, and generation.
@@ -22,6 +23,7 @@ class Channel(NamedTuple):
 
     columns: list[int]
     names: list[LoadName]
+    times: list[Written | int]  # in the headers of a wide table
 
     @property
     def name(self) -> LoadName:
@@ -51,7 +53,7 @@ def choose(table: Table, found: Sequence[Channel]) -> list[Channel]:
     return [load]
 
 
-def _rank(channel: Channel) -> tuple[bool, ...] | tuple[int, ...]:
+def _rank(channel: Channel) -> tuple[int, ...]:
     name = channel.name
     role = _DRAWN.index(name.role or "load")
     is_summary = name.says_mean or name.period is not None or "total" in name.words

@@ -55,6 +55,7 @@ class Reader:
     marks_ends: bool
     to_local: Callable[[np.ndarray], np.ndarray]
     may_repeat: bool  # not without ids, where a second reading may be another home's
+    is_unit_assumed: bool
     met: Counter[str] = field(default_factory=Counter)
     intervals_s: set[int] = field(default_factory=set)
 
@@ -128,20 +129,28 @@ class Reader:
 
     def _is_register(self, readings: Readings, seconds: np.ndarray) -> bool:
         """Whether the readings count up all energy so far, as the dial of a meter does."""
-        if len(readings.value) < 2 or not readings.is_energy.all():
+        is_energy = readings.is_energy.all()
+        if len(readings.value) < 2 or not (is_energy or self.is_unit_assumed):
             return False
         rise = np.diff(readings.value)
-        if np.mean(rise < 0) > (0.1 if readings.says_register else 0.01):
-            return False
-        if readings.says_register:
-            return True
-        if np.mean(rise > 0) < 0.2:
-            return False
-        is_vast = np.median(readings.value * HOUR_S / seconds) > _NO_HOME_W
-        if is_vast or (len(rise) >= _STEADY and np.ptp(readings.stamp) > DAY_S):
-            return True
-        self.met["rising"] += np.ptp(readings.value) > 0
-        return False
+        falls, rises = np.mean(rise < 0), np.sum(rise > 0)
+        only_rises = falls == 0 and rises >= _STEADY
+        is_vast = (
+            falls <= 0.01
+            and rises > 0
+            and np.median(readings.value / seconds) > _NO_HOME_W / HOUR_S
+        )
+        is_register = (readings.says_register and falls <= 0.1) or (is_vast and is_energy)
+        # Over one day a load may only rise too.
+        is_register |= only_rises and np.ptp(readings.stamp) > DAY_S
+        if is_register and not is_energy:
+            raise ReadingError(
+                readings.row[:1],
+                "this meter's readings count up, and name no unit. "
+                "Set inputs.load_unit to 'kWh' or 'Wh'.",
+            )
+        self.met["rising"] += bool(only_rises and not is_register)
+        return bool(is_register)
 
 
 def too_few(channels: list[Readings]) -> ReadingError:

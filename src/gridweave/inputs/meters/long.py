@@ -16,7 +16,7 @@ _TIME_NAME = re.compile(r"time|date|stamp|epoch|datum|zeit|fecha|start|^(?:ts|dt
 _COUNTER_NAME = re.compile(
     r"(?:settlement|trading)?(?:(?P<hours>hours?|hr|he|h|stunde|heure|hora)|halfhour|hh|interval"
     r"|period|slot|(?:time)?step|quarter|minute|time|t)"
-    r"(?:of(?:day|year)|ending|beginning|number|no|index|id)?"
+    r"(?:of(?:day|year)|ending|beginning|number|index)?|(?:interval|period|slot)(?:id|no)"
 )
 _ENDS = {"end", "ending", "ended", "to", "until", "stop", "bis", "ende", "fin"}
 _BOOKKEEPING = {"created", "updated", "modified", "inserted", "edited", "loaded", "installed"}
@@ -88,7 +88,7 @@ def _kind(table: Table, column: int) -> str | None:
     if _COUNTER_NAME.fullmatch(key) and all(re.fullmatch(r"\d{1,6}", text) for text in texts):
         return "counter"
     is_named = _TIME_NAME.search(key) is not None
-    if not is_named and any(re.fullmatch(r"[-+\d.,]*", t) and t.count(".") < 2 for t in texts):
+    if not is_named and any(re.fullmatch(r"[-+]?[\d.,]*", t) and t.count(".") < 2 for t in texts):
         return None
     written = [time for time in map(times.in_cell, sample) if time and len(time.label) < 6]
     if len(written) < len(sample) / 2:
@@ -120,12 +120,14 @@ def _read(table: Table, column: int) -> Times:
 
 
 def _dates(table: Table, column: int | None) -> RowTimes | None:
-    """From a column of dates, or else from columns of year, month and day."""
+    """From a column of dates, or else from columns of year, month and day, or of days alone."""
     if column is not None:
         return RowTimes(_read(table, column), [column], True, False)
     parts = {name: columns.find(table.keys, [name]) for name in ("year", "month", "day")}
-    if parts["month"] is None or parts["day"] is None:
+    if parts["day"] is None:
         return None
+    if parts["month"] is None:
+        return _numbered_days(table, parts["day"])
     used = {name: column for name, column in parts.items() if column is not None}
     numbers = {name: pd.to_numeric(table.cells[c], errors="coerce") for name, c in used.items()}
     dates = pd.to_datetime(pd.DataFrame({"year": times.LEAP_YEAR} | numbers), errors="coerce")
@@ -133,6 +135,14 @@ def _dates(table: Table, column: int | None) -> RowTimes | None:
         raise table.fail(dates.isna().to_numpy(), "the month and day make no date. Correct them.")
     days = dates.to_numpy().astype("datetime64[D]").astype(np.int64)
     return RowTimes(Times(days * DAY_S), list(used.values()), True, False)
+
+
+def _numbered_days(table: Table, column: int) -> RowTimes | None:
+    days = pd.to_numeric(table.cells[column], errors="coerce").to_numpy(float)
+    if not ((days >= 0) & (days <= 366)).all() or np.ptp(days) == 0:
+        return None
+    seconds = (days - min(days.min(), 1)).astype(np.int64) * DAY_S
+    return RowTimes(Times(seconds + times.year_start_s(days.max() == 366)), [column], True, False)
 
 
 def _counted(table: Table, column: int, in_a_day: bool) -> RowTimes:

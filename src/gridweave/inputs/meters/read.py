@@ -30,14 +30,19 @@ def read_series(
     table: Table, layout: Layout, mark: str | None, longitude: float, recipe: Recipe
 ) -> Series:
     """Also adds to the table's notes what was understood."""
+    unit = recipe.inputs.load_unit
     cells = [
-        amounts.read_loads(table, *channel, mark, recipe.inputs.load_unit, gaps=True)
+        amounts.read_loads(table, channel.columns, channel.names, mark, unit, gaps=True)
         for channel in layout.channels
     ]
     account = Account(table, layout, cells, has_years=recipe.design.demand is not None)
-    marks_ends = layout.marks_ends or _runs_to_midnight(layout)
-    reader = Reader(marks_ends, lambda seconds: seconds, layout.meters.id_columns != [])
-    if _is_utc(layout):
+    reader = Reader(
+        layout.marks_ends(),
+        to_local=lambda seconds: seconds,
+        may_repeat=not layout.meters.is_by_position,
+        is_unit_assumed=account.is_unit_assumed,
+    )
+    if layout.is_utc:
         reader.to_local, account.zone = zones.local_clock(recipe.inputs.time_zone, longitude)
     count = len(layout.meters.first_rows)
     series = Series(
@@ -77,12 +82,10 @@ def _fill_in(
         series.day_given[meter] = False
         account.days[0] += 1
         return
-    if (
-        np.isnan(hours.watts).all()
-        or (calendar := on_calendar(hours)).hours_of_day_read.mean() < 0.5
-    ):
+    calendar = on_calendar(hours)
+    if calendar.share_of_day < 0.5:
         raise hourly.too_few(channels)
-    account.add(meter, hours, calendar)
+    account.add(meter, calendar)
     series.day_w[meter] = calendar.mean_day()
     # A generated year would multiply a day's export by the spikes of appliances.
     if account.has_years and (len(calendar.watts) > 1 or series.day_w[meter].min() < 0):
@@ -92,50 +95,33 @@ def _fill_in(
 
 def _by_meter(layout: Layout, cells: list[amounts.Loads]) -> Iterator[list[Readings]]:
     """Each meter's channels, with what it draws first."""
-    meter = layout.meters.of_row
-    row_s = layout.meters.times.times.seconds if layout.meters.times else np.zeros_like(meter)
+    meter, row_s = layout.meters.of_row, layout.row_times.seconds
     codes, signs = layout.row_channels or (np.zeros_like(meter), np.ones(1))
+
+    def readings(rows: np.ndarray, channel: int) -> Readings:
+        column_s = layout.column_times[channel].seconds
+        return Readings(
+            (row_s[rows, None] + column_s).ravel(),
+            cells[channel].values[rows].ravel(),
+            cells[channel].is_energy[rows].ravel(),
+            np.repeat(rows, len(column_s)),
+            is_export=channel > 0 or signs[codes[rows[0]]] < 0,
+            says_register=layout.channels[channel].name.says_register,
+        )
+
     for rows in np.split(np.argsort(meter, kind="stable"), np.cumsum(np.bincount(meter))[:-1]):
-        channels = []
-        for code in np.argsort(-signs, kind="stable"):
-            own = rows[codes[rows] == code]
-            for number, (channel, times) in enumerate(
-                zip(layout.channels, layout.column_times, strict=True)
-            ):
-                readings = Readings(
-                    (row_s[own, None] + times.seconds).ravel(),
-                    cells[number].values[own].ravel(),
-                    cells[number].is_energy[own].ravel(),
-                    np.repeat(own, len(times.seconds)),
-                    is_export=number > 0 or signs[code] < 0,
-                    says_register=channel.name.says_register,
-                )
-                channels += [readings] if len(own) else []
-        yield channels
-
-
-def _runs_to_midnight(layout: Layout) -> bool:
-    """Times from 00:15 to 24:00 mark the ends of their intervals."""
-    rows = np.unique(layout.meters.times.times.seconds) if layout.meters.times else np.zeros(1)
-    columns = np.unique(layout.column_times[0].seconds)
-    steps = np.diff(columns if len(columns) > 1 else rows)
-    first, last = rows[0] + columns[0], rows[-1] + columns[-1]
-    return bool(len(steps) and last % DAY_S == 0 and first % DAY_S == np.median(steps))
-
-
-def _is_utc(layout: Layout) -> bool:
-    in_header = layout.column_times[0].is_utc or "utc" in layout.channels[0].name.words
-    return in_header or bool(layout.meters.times and layout.meters.times.times.is_utc)
+        parts = (rows[codes[rows] == code] for code in np.argsort(-signs, kind="stable"))
+        yield [readings(part, n) for part in parts if len(part) for n in range(len(cells))]
 
 
 def _is_a_plain_day(layout: Layout, cells: list[amounts.Loads]) -> bool:
-    """One row for each home, with 24 hours that need nothing done to them."""
+    """One row for each home, with 24 hours of power that need nothing done to them."""
     seconds, values = np.sort(layout.column_times[0].seconds), cells[0].values
     return (
         len(cells) == 1
         and len(values) == len(layout.meters.first_rows)
-        and layout.row_channels is None
-        and np.array_equal(seconds % DAY_S, np.arange(DAY) * HOUR_S)
-        and not (layout.marks_ends or _is_utc(layout) or cells[0].is_energy.any())
+        and np.array_equal(seconds - seconds[0] // DAY_S * DAY_S, np.arange(DAY) * HOUR_S)
+        and not (layout.says_ends or layout.is_utc or cells[0].is_energy.any())
+        and not layout.channels[0].name.says_register
         and bool((values >= 0).all())
     )

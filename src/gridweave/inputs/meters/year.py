@@ -15,29 +15,31 @@ _NUDGE_W = 0.01
 
 
 class Calendar(NamedTuple):
-    """The days from a meter's first reading to its last, or the latest year of them."""
+    """A meter's whole days from its first reading on. More than half a year counts as a year."""
 
-    watts: np.ndarray  # day by hour; NaN in a gap
-    first_day: int  # of the year
+    watts: np.ndarray  # by day, and by hour from that of the first reading; NaN in a gap
+    first_hour: int  # of the year
     had_leap_day: bool = False
+    had_more: bool = False  # than a year
 
     @property
-    def hours_of_day_read(self) -> np.ndarray:
-        return ~np.isnan(self.watts).all(axis=0)
+    def share_of_day(self) -> float:
+        """The share of the day's hours that were ever read."""
+        return float(np.mean(~np.isnan(self.watts).all(axis=0)))
 
     def mean_day(self) -> np.ndarray:
-        """An hour that was never read lies between its neighbours."""
-        read = self.hours_of_day_read
+        """From midnight. An hour that was never read lies between its neighbours."""
+        read = np.flatnonzero(~np.isnan(self.watts).all(axis=0))
         means = np.nanmean(self.watts[:, read], axis=0)
-        return np.interp(np.arange(DAY), np.flatnonzero(read), means, period=DAY)
+        return np.interp(np.arange(DAY), (self.first_hour + read) % DAY, means, period=DAY)
 
     def year(self) -> np.ndarray:
         """The days repeat as often as they fit. All else is the mean day, so that stays true."""
-        day = self.mean_day()
+        day = np.roll(self.mean_day(), -self.first_hour)
         days = np.where(np.isnan(self.watts), day, self.watts)
         whole, rest = divmod(_DAYS, len(days))
         year = np.vstack([np.tile(days, (whole, 1)), np.tile(day, (rest, 1))])
-        year = np.roll(year, self.first_day, axis=0).round(3).astype(np.float32)
+        year = np.roll(year, self.first_hour).round(3).astype(np.float32)
         year[0] += _NUDGE_W * (year.any(axis=0) & (year.mean(axis=0, dtype=float) == 0))
         return year.ravel()
 
@@ -45,20 +47,28 @@ class Calendar(NamedTuple):
 def on_calendar(hours: Hours) -> Calendar:
     """By date, whatever the year. Where two years have the same hour, the later one counts."""
     read = np.flatnonzero(~np.isnan(hours.watts))
-    watts, (day, hour) = hours.watts[read], np.divmod(hours.first + read, DAY)
-    date = day.astype("datetime64[D]")
-    new_year = date.astype("datetime64[Y]")
-    day = (date - new_year).astype(int)
-    is_leap = (new_year + 1).astype("datetime64[D]") - new_year > np.timedelta64(_DAYS, "D")
-    if read[-1] - read[0] <= DAY:  # one day, perhaps from noon to noon
-        with np.errstate(invalid="ignore"):
-            means = np.bincount(hour, watts, DAY) / np.bincount(hour, minlength=DAY)
-        return Calendar(means[None], 0)
+    if len(read) > 1 and (read[-1] - read[0]) % DAY == 0 and (hours.first + read[-1]) % DAY == 0:
+        read = read[:-1]  # an export from midnight to midnight that includes both
+    hour, watts, had_leap_day = hours.first + read, hours.watts[read], False
+    if hour[-1] - hour[0] >= DAY:
+        hour, kept = _without_leap_days(hour)
+        hour, watts, had_leap_day = hour[kept], watts[kept], not kept.all()
+    span = int(hour[-1] - hour[0]) + 1
+    days = -(-span // DAY)
+    on_year = np.full((days if days <= _DAYS // 2 else _DAYS) * DAY, np.nan)
+    on_year[(hour - hour[0]) % YEAR] = watts
+    return Calendar(on_year.reshape(-1, DAY), int(hour[0] % YEAR), had_leap_day, span > YEAR)
+
+
+def _without_leap_days(hour: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Hours since 1970 as if each year had 365 days, and which of them are not on 29 February."""
+    date = (hour // DAY).astype("datetime64[D]")
+    year = date.astype("datetime64[Y]")
+    day = (date - year).astype(int)
+    is_leap = ((year + 1).astype("datetime64[D]") - year).astype(int) > _DAYS
     kept = ~(is_leap & (day == _LEAP_DAY))
-    day = (day - (is_leap & (day > _LEAP_DAY)) + _DAYS * new_year.astype(int))[kept]
-    days = np.full((min(day[-1] - day[0] + 1, _DAYS), DAY), np.nan)
-    days[(day - day[0]) % _DAYS, hour[kept]] = watts[kept]
-    return Calendar(days, int(day[0] % _DAYS), not kept.all())
+    day -= is_leap & (day > _LEAP_DAY)
+    return year.astype(int) * YEAR + day * DAY + hour % DAY, kept
 
 
 def with_metered(demand: Demand, year_w: np.ndarray) -> Demand:
