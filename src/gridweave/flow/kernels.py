@@ -4,17 +4,20 @@ These share a file because Numba's cache does not notice a change in a function 
 Everything is per unit of a wire's own nominal voltage, and of 1 VA.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
-_compiled = njit(cache=True, error_model="numpy", fastmath={"contract", "nsz", "arcp"})
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+# Such a function has no entry from Python, which would take long to compile.
+_compiled = register_jitable(**_OPTIONS)
 
 _MAX_SWEEPS = 60
 _MAX_CONTROL_ROUNDS = 200
-# Sweeps end when no voltage moves further. The second is that of the OpenDSS export.
-_AFRESH_TOLERANCE_PU, _RUNNING_TOLERANCE_PU = 1e-6, 1e-5
+# With more, a tap at the edge of its band would now and then decide otherwise than in OpenDSS.
+_TOLERANCE_PU = 1e-6
 # Below this a load's current stops growing, so a collapsing circuit still gives finite numbers.
 _COLLAPSE_PU = 0.5
 # OpenDSS's tap changers go this share of the way in one move, and at most so many steps.
@@ -102,7 +105,7 @@ class Record(NamedTuple):
     closed: np.ndarray  # and by bank
 
 
-@_compiled
+@njit(cache=True, **_OPTIONS)
 def solve_cases(
     wires: Wires,
     taps: Taps,
@@ -138,7 +141,7 @@ def solve_cases(
 def _draw(loads: Loads, case: int, power: np.ndarray) -> None:
     scale, levels = loads.scale[loads.slot[case]], loads.levels[case]
     wire, column = loads.wire, loads.column
-    power[:] = 0
+    power.fill(0)
     for entry in range(len(wire)):
         power[wire[entry]] += _times(scale[entry], levels[column[entry]])
 
@@ -175,10 +178,10 @@ def _settle_afresh(wires: Wires, taps: Taps, banks: Banks, state: State) -> bool
         _switch(wires, banks, bank, False)
     _unload(wires, taps, state)
     while True:
-        converged = _sweep(wires, taps, state, len(taps.turn), _AFRESH_TOLERANCE_PU)
+        converged = _sweep(wires, taps, state, len(taps.turn))
         if taps.stepped and len(taps.turn):
             _round_to_steps(wires, taps)
-            converged = _sweep(wires, taps, state, np.int64(0), _AFRESH_TOLERANCE_PU)
+            converged = _sweep(wires, taps, state, 0)
         if not _close_next_banks(wires, banks, state):
             return converged
 
@@ -212,7 +215,7 @@ def _settle_in_turn(wires: Wires, taps: Taps, banks: Banks, state: State) -> boo
     moves = np.empty(len(taps.turn), np.int64)
     turns = np.empty(len(banks.closed), np.int64)
     for done in range(1, _MAX_CONTROL_ROUNDS + 1):
-        if not _sweep(wires, taps, state, np.int64(0), _RUNNING_TOLERANCE_PU):
+        if not _sweep(wires, taps, state, 0):
             return False
         first = _NEVER
         for tap in range(len(moves)):
@@ -284,12 +287,12 @@ def _set_ratio(wires: Wires, taps: Taps, tap: int, ratio: float) -> None:
 @_compiled
 def _unload(wires: Wires, taps: Taps, state: State) -> None:
     """The voltages with no current anywhere, as a start for the sweeps."""
-    state.amps[:] = 0
-    _forward(wires, taps, state, np.int64(0), _AFRESH_TOLERANCE_PU)
+    state.amps.fill(0)
+    _forward(wires, taps, state, 0)
 
 
 @_compiled
-def _sweep(wires: Wires, taps: Taps, state: State, holding: int, tolerance: float) -> bool:
+def _sweep(wires: Wires, taps: Taps, state: State, holding: int) -> bool:
     """Sweep backward and forward until the voltages rest. Returns whether they did, uncollapsed.
 
     The first `holding` tap changers move freely meanwhile, to hold their setpoints.
@@ -297,7 +300,7 @@ def _sweep(wires: Wires, taps: Taps, state: State, holding: int, tolerance: floa
     for _ in range(_MAX_SWEEPS):
         collapsed = _load_currents(state.power, wires.shunt, state.volts, state.amps)
         _backward(wires, state.amps)
-        if not _forward(wires, taps, state, holding, tolerance):
+        if not _forward(wires, taps, state, holding):
             return not collapsed
     return False
 
@@ -331,7 +334,7 @@ def _backward(wires: Wires, amps: np.ndarray) -> None:
 
 
 @_compiled
-def _forward(wires: Wires, taps: Taps, state: State, holding: int, tolerance: float) -> int:
+def _forward(wires: Wires, taps: Taps, state: State, holding: int) -> int:
     """Work out each voltage from that of the parent. Returns how many still moved."""
     parent, series, stages = wires.parent, wires.series, wires.stages
     volts, amps, induced = state.volts, state.amps, state.induced
@@ -345,11 +348,11 @@ def _forward(wires: Wires, taps: Taps, state: State, holding: int, tolerance: fl
         for winding in range(stages[stage, 0], stages[stage, 1]):
             here = _times(wires.ratio[winding], volts[parent[winding]])
             here -= _times(wires.other_ratio[winding], volts[wires.other[winding]])
-            moved += _squared(here - volts[winding]) > tolerance**2
+            moved += _squared(here - volts[winding]) > _TOLERANCE_PU**2
             volts[winding] = here
         for wire in range(np.uint64(stages[stage, 1]), np.uint64(stages[stage, 2])):
             here = volts[parent[wire]] - (series[wire] * amps[wire] + induced[wire])
-            moved += _squared(here - volts[wire]) > tolerance**2
+            moved += _squared(here - volts[wire]) > _TOLERANCE_PU**2
             volts[wire] = here
     return moved
 

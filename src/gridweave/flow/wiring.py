@@ -10,6 +10,8 @@ ROTATION = np.exp(-2j * np.pi * np.arange(3) / 3)
 # The buses that a row may have, in the order of supply: the end of its line, the winding of its
 # tap changer, the winding of its service transformer, and that transformer's low side.
 _LINE, _TAP, _WINDING, _LOW_SIDE = _PARTS = range(4)
+# A regulator is nearly ideal. The OpenDSS export gives it this impedance, per unit of 1 VA.
+_REGULATOR_PU = 1e-4j / 1e7
 # By phase mask and phase.
 _IS_STRUNG = codes.phase_flags(np.arange(len(codes.PHASES)))
 _PLACE_IN_BUS = np.maximum(_IS_STRUNG.cumsum(axis=1) - 1, 0)
@@ -96,6 +98,7 @@ class Wiring:
         """By row: that of one phase, and that between two."""
         circuit = self._circuit
         own, mutual = np.array(circuit.phase_ohm()) / circuit.base_volts**2
+        own[circuit.regulators] += _REGULATOR_PU
         positive, zero = np.array(circuit.source_ohm(0)) / circuit.standard.phase_volts**2
         own[0], mutual[0] = (zero + 2 * positive) / 3, (zero - positive) / 3
         return own, mutual
