@@ -76,6 +76,13 @@ def event_page(
     best = totals[totals.restoration == "ties"]
     ever_dark = customers[customers.groupby("node_id")[MINUTES["none"]].transform("max") > 0]
     share = 100 * (ever_dark[MINUTES["none"]] > 0).groupby(ever_dark.node_id).mean()
+    layers = [
+        Layer("Time dark (minutes)", ever_dark, MINUTES["ties"]),
+        Layer("Time dark with repair alone (minutes)", ever_dark, MINUTES["none"]),
+    ]
+    if len(best) > 1:
+        shares = share.reset_index(name="pct")
+        layers.insert(0, Layer("Members in which a customer goes dark (%)", shares, "pct"))
     figure, (dark, energy) = panels(2, height=3.2)
     for axis, column in (dark, "still_dark"), (energy, "ens_kwh"):
         ordered = totals.assign(place=totals.restoration.map(RESTORATIONS.index))
@@ -93,13 +100,7 @@ def event_page(
             "Energy not served": in_words(best.ens_kwh, "kWh"),
             "Members that have all that fails": f"{(best.failed == len(ids)).sum()} of {len(best)}",
         },
-        layers=[
-            Layer("Time dark (minutes)", ever_dark, MINUTES["ties"]),
-            Layer("Time dark with repair alone (minutes)", ever_dark, MINUTES["none"]),
-            Layer(
-                "Members in which a customer goes dark (%)", share.reset_index(name="pct"), "pct"
-            ),
-        ],
+        layers=layers,
         figure=figure,
         caption="What each kind of restoration leaves.",
         assumptions=[

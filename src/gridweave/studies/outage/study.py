@@ -90,7 +90,7 @@ def _given_failures(study: Study, settings: Settings, ids: list[str]) -> xr.Data
     failed: dict[int, int] = {}
 
     def arguments(member: Member) -> tuple[Circuit, Settings, np.ndarray]:
-        parts = np.flatnonzero(np.isin(_part_ids(member.network), ids))
+        parts = np.flatnonzero(pd.Index(_part_ids(member.network)).isin(ids))
         failed[member.number] = len(parts)
         return member.network._circuit, settings, parts
 
