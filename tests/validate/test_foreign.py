@@ -5,7 +5,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 import pytest
-from towns import ROOT
+from towns import ROOT, grid_town
 from validating import validate, write_tables
 
 import gridweave
@@ -136,3 +136,33 @@ def test_a_faulty_table_is_refused_by_file_and_place(table, column, value, messa
     content.to_parquet(path)
     with pytest.raises(gridweave.InputError, match=message):
         validate("theirs")
+
+
+@pytest.fixture(scope="module")
+def eu_member(once):
+    def build(folder):
+        grid_town(2, 80, substations=[(0, 0)]).build(folder, members=0, standard="eu")
+
+    return gridweave.load(once("foreign_eu", build) / "package").member(0)
+
+
+@pytest.mark.parametrize("form", ["parquet", "shapefile", "opendss"])
+def test_an_exported_eu_member_comes_back(form, eu_member):
+    eu_member.export(form, "theirs")
+    again = open_target("theirs").first
+    assert again._circuit.standard.name == "eu"
+    flows = [(n.power_flow(at="mean").nodes, n.nodes) for n in (again, eu_member)]
+    volts = [sorted(flow.voltage_min_pu[(nodes.label == "H").to_numpy()]) for flow, nodes in flows]
+    assert volts[0] == pytest.approx(volts[1], abs=1e-3)
+
+
+def test_european_voltages_alone_choose_and_equip_by_eu(eu_member):
+    nodes = eu_member.nodes[[*BARE_NODES, "nominal_v"]]
+    metrics = validate(write_tables(nodes, eu_member.edges[BARE_EDGES]))
+    assert metrics.standard.name == "eu" and metrics.gates.passed
+
+
+def test_a_stated_tap_is_kept(eu_member):
+    nodes = eu_member.nodes[[*BARE_NODES, "nominal_v"]].assign(tap_pu=0.975)
+    circuit = open_target(write_tables(nodes, eu_member.edges[BARE_EDGES])).first._circuit
+    assert set(circuit.tap_pu[circuit.is_transformer]) == {0.975}

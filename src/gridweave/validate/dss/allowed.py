@@ -44,12 +44,12 @@ PROPERTIES = {kind: {*names.split(), "like"} for kind, names in _PROPERTIES.item
 #: The options of `Set` that are passed on.
 OPTIONS = {
     *("defaultbasefrequency", "basefrequency", "earthmodel", "voltagebases", "loadmult"),
-    *("allocationfactors", "cfactors", "controlmode", "allowduplicates"),
+    *("allocationfactors", "cfactors", "controlmode"),
 }
 #: Classes that are read only for whether they hold a line open.
 SWITCHES = "swtcontrol", "fuse", "recloser", "relay"
-#: Properties that size a matrix, and the most that each may be.
-COUNTS = dict.fromkeys(("phases", "nphases", "nconds", "windings", "numsteps"), 50)
+#: Properties that size a matrix, and their range. OpenDSS crashes outside it.
+COUNTS = dict.fromkeys(("phases", "nphases", "nconds", "numsteps"), (1, 50)) | {"windings": (2, 50)}
 _NEWER_CLASSES = "windgen", "generic5", "fmonitor"
 
 

@@ -83,7 +83,8 @@ def transformer_rows(units: pd.DataFrame, taken: int) -> tuple[list[rows.Transfo
             "secondary_v": units.low_v.to_numpy().clip(1, codes.LOW_VOLTAGE_BELOW_V - 1),
             "r_pct": percent.real.clip(0, 49),
             "x_pct": percent.imag.clip(1e-3, 49),
-            "no_load_pct": units.no_load_pct.to_numpy().clip(0, 9),
+            "no_load_pct": units.core_pct.to_numpy(complex).real.clip(0, 9),
+            "magnetising_pct": units.core_pct.to_numpy(complex).imag.clip(0, 9),
         }
     )
     kinds = figures.drop_duplicates().to_dict("records")
@@ -100,7 +101,7 @@ def with_equipment(
     """With a stiff source, a day that repeats, and capacitors that stay closed."""
     banks = folders.read_standard("us").capacitors
     assert isinstance(banks, rules.Capacitors)
-    parts = {name: getattr(base, name) for name in Standard.model_fields} | {
+    parts: dict[str, Any] = {name: getattr(base, name) for name in Standard.model_fields} | {
         "system": base.system.model_copy(update=system),
         "conductors": (*base.conductors, *conductors),
         "transformers": (*base.transformers, *transformers),

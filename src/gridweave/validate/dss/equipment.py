@@ -40,14 +40,14 @@ class Link:
     tap: float = 1.0  # of the far winding over that of the first
     kva: float = np.nan
     z_pu: complex = 0j
-    no_load_pct: float = 0.0
+    core_pct: complex = 0j  # the loss, and the magnetising current
 
 
 def read_links(loader: Loader) -> pd.DataFrame:
     """A row for each `Link`."""
     circuit, held_open = loader.dss.ActiveCircuit, set(_held_open(loader))
     links: list[Link] = []
-    for name in circuit.PDElements.AllNames:
+    for name in circuit.PDElements.AllNames if circuit.PDElements.Count else ():
         circuit.SetActiveElement(name)
         element, (kind, _, own_name) = circuit.ActiveCktElement, name.lower().partition(".")
         if not element.Enabled or name.lower() in held_open or _is_open(element):
@@ -153,7 +153,7 @@ def _describe_transformer(link: Link, element: Any, buses: list[str]) -> None:
     link.rated_b_v, link.line_b_v = volts(link.bus_b)
     link.kva, end = numbers("kvas")[0], buses.index(link.bus_b)
     link.tap = numbers("taps")[end] / numbers("taps")[0]
-    link.no_load_pct = numbers("%noloadloss")[0]
+    link.core_pct = complex(numbers("%noloadloss")[0], numbers("%imag")[0])
     percent_x = numbers("xscarray")
     if buses.count(link.bus_b) == 2 and len(buses) == 3:  # both halves carry half of the load
         high_low, high_tertiary, low_tertiary = percent_x

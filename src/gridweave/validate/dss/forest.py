@@ -40,7 +40,7 @@ class Node:
     low_v: float = np.nan
     ratio: float = 1.0  # of a transformer, over the nominal one
     z_pu: complex = 0j
-    no_load_pct: float = 0.0
+    core_pct: complex = 0j
 
 
 class Forest:
@@ -126,6 +126,8 @@ class Forest:
         label = codes.CUSTOMER if load else codes.JUNCTION
         if above >= 0 and self._is_low[above]:
             line = _line(links) | {"is_regulated": False}
+            if links[0].kva > 0:
+                self._notes.append(f"{links[0].name}, at low voltage on both sides, is left out.")
             parent = self._node_of[above]
             if load and load["own_phases"] != line["phases"]:
                 # A customer draws on every phase of its line, so it needs a line of its own.
@@ -189,7 +191,7 @@ def _bank(units: list[Any], low_bus: int, model: Model) -> dict[str, Any]:
         "low_v": round(low_v),
         "ratio": tap * (rated_v / low_v) * (primary_v / side(first, "line_{}_v", high)),
         "z_pu": first.z_pu,
-        "no_load_pct": first.no_load_pct,
+        "core_pct": first.core_pct,
     }
 
 

@@ -22,6 +22,7 @@ _MAX_DEPTH = 50
 _MAX_SCRIPTS = 100_000
 # Without these the network would be another than its author's.
 _NOT_READ = "remove", "rephase", "reconductor"
+_IN_A_CIRCUIT = "line", "transformer", "load", "capacitor", "reactor"
 _DONE_ANYWAY = "solve", "calcvoltagebases", "makebuslist", "buildy"
 
 
@@ -35,6 +36,7 @@ class Loader:
     def __init__(self, master: Path) -> None:
         check_file(master)
         self._names, self.dss = allowed.vocabulary(), engine()
+        self._master = master
         self._reading: list[Path] = []
         self._scripts_read = 0
         self._folder = master.parent
@@ -46,6 +48,18 @@ class Loader:
         self._read(master)
         if not self.dss.NumCircuits:
             raise InputError(f"{master}: it has no `New Circuit`. Give the model's master file.")
+
+    def build(self) -> None:
+        """Have OpenDSS list the buses and work out the impedances."""
+        for name in [line.Name for line in self.dss.ActiveCircuit.Lines if line.Length == 0]:
+            self._send(f"Edit {quoted(f'line.{name}')} switch=yes")
+        for name, stated in self.stated["line"].items():
+            if "spacing" in stated and not stated.keys() & {"wires", "cncables", "tscables"}:
+                raise InputError(
+                    f"{self._master}: line.{name} has a spacing but no wires. Add them."
+                )
+        # As a command, since a faulty geometry ends the process if any other call meets it.
+        self._send("CalcVoltageBases")
 
     def notes(self) -> list[str]:
         """What the scripts asked for and did not get."""
@@ -88,10 +102,8 @@ class Loader:
             except (InputError, OSError) as error:
                 raise _PlacedError(f"{path}, line {number}: {error}") from error
             except import_dss().DSSException as error:
-                reason = " ".join(str(error.args[-1]).split()).rstrip(".")
-                raise _PlacedError(
-                    f"{path}, line {number}: OpenDSS refuses it: {reason}. Correct the line."
-                ) from error
+                problem = f"{refusal(error)}. Correct the line."
+                raise _PlacedError(f"{path}, line {number}: {problem}") from error
         self._reading.pop()
 
     def _expanded(self, value: str) -> str:
@@ -126,6 +138,7 @@ class Loader:
         self.stated: dict[str, dict[str, dict[str, str]]] = defaultdict(dict)
         #: The objects of each class that was not passed on.
         self.left_out: Counter[str] = Counter()
+        self.options_set: set[str] = set()
         self.points = BusPoints()
         self._kind = self._name = ""
 
@@ -149,7 +162,7 @@ class Loader:
             self._edit(words)
             return
         self._select(words)
-        if self._kind in allowed.PROPERTIES and not self.dss.NumCircuits:
+        if self._kind in _IN_A_CIRCUIT and not self.dss.NumCircuits:
             raise InputError("there is no circuit yet. Give the model's master file.")
         self.left_out[self._kind] += self._kind not in allowed.PROPERTIES
         self.stated[self._kind].setdefault(self._name, {})
@@ -186,6 +199,8 @@ class Loader:
             others[self._name] |= others.get(value, {}) if name == "like" else {name: value}
             if name in allowed.PROPERTIES.get(self._kind, ()):
                 _check_count(name, value)
+                if name == "cond" and "nconds" not in others[self._name]:  # OpenDSS would crash
+                    raise InputError("cond comes before nconds. Give nconds first.")
                 passed.append(f"{name}={quoted(value)}")
         if self._kind in allowed.PROPERTIES:
             self._send(" ".join([verb, quoted(f"{self._kind}.{self._name}"), *passed]))
@@ -225,6 +240,7 @@ class Loader:
             elif option == "defaultbasefrequency" or (
                 option in allowed.OPTIONS and self.dss.NumCircuits
             ):
+                self.options_set.add(option)
                 self._send(f"Set {option}={quoted(value)}")
 
     def _change_folder(self, name: str) -> None:
@@ -248,6 +264,12 @@ class Loader:
         self.points.read_file(_first(words), self._folder, latitude_first)
 
 
+def refusal(error: Exception) -> str:
+    """OpenDSS's own reason, on one line."""
+    reason = str(error.args[-1]).rpartition("Error Description:")[2].partition("Probable Cause")[0]
+    return "OpenDSS refuses it: " + " ".join(reason.split()).rstrip(".")
+
+
 def _first(words: list[Word]) -> str:
     if not words:
         raise InputError("the command names nothing. Complete or remove it.")
@@ -255,6 +277,6 @@ def _first(words: list[Word]) -> str:
 
 
 def _check_count(name: str, value: str) -> None:
-    most = allowed.COUNTS.get(name)
-    if most and not (re.fullmatch(r"\d+(\.0*)?", value) and 1 <= float(value) <= most):
-        raise InputError(f"{name} is {value[:40]!r}. Give a whole number from 1 to {most}.")
+    least, most = allowed.COUNTS.get(name, (0, 0))
+    if most and not (re.fullmatch(r"\d+(\.0*)?", value) and least <= float(value) <= most):
+        raise InputError(f"{name} is {value[:40]!r}. Give a whole number from {least} to {most}.")

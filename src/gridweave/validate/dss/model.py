@@ -12,14 +12,13 @@ from gridweave.flow.dss_library import import_dss
 from gridweave.model import codes
 from gridweave.support.text import counted
 from gridweave.validate.dss import coordinates, equipment, lengths
-from gridweave.validate.dss.loading import Loader
+from gridweave.validate.dss.loading import Loader, refusal
 
 _HIGHEST_PRIMARY_V = 25_000 * 3**0.5
 # A transformer that changes the voltage by less is a regulator or a booster.
 _SAME_LEVEL = 1.25
 _RATED_OFF_BASE = 0.06
 _SCALE_TOLERANCE = 1.5
-_WHOLE_MATRIX = 2
 
 
 @dataclass
@@ -51,14 +50,11 @@ def read_model(master: Path, crs: str | None) -> Model:
     loader = Loader(master)
     circuit, notes = loader.dss.ActiveCircuit, list[str]()
     try:
-        loader.dss.Text.Command = "MakeBusList"
-        circuit.Solution.BuildYMatrix(_WHOLE_MATRIX, True)  # works out the lines' impedances
+        loader.build()
         links, loads = equipment.read_links(loader), equipment.read_loads(circuit)
     except import_dss().DSSException as error:
-        reason = " ".join(str(error.args[-1]).split()).rstrip(".")
-        raise InputError(f"{master}: OpenDSS refuses it: {reason}. Correct the model.") from error
-    if (bad := ~(links.length >= 0) | np.isinf(links.length.astype(float))).any():
-        raise InputError(f"{master}: {first_few(links.name[bad])} has no valid length. Correct it.")
+        raise InputError(f"{master}: {refusal(error)}. Correct the model.") from error
+    _check_numbers(master, links, loads)
     buses = _levels(links, equipment.read_sources(circuit))
     row_of = buses.index.get_indexer
     links = links.assign(a=row_of(links.bus_a), b=row_of(links.bus_b))
@@ -78,10 +74,23 @@ def read_model(master: Path, crs: str | None) -> Model:
     lonlat = coordinates.in_degrees(xy, crs, master)
     notes = loader.notes() + notes
     frequency_hz = circuit.Solution.Frequency
-    bases_v = [round(1e3 * kv, 3) for kv in circuit.Settings.VoltageBases]
+    bases_kv = circuit.Settings.VoltageBases if "voltagebases" in loader.options_set else ()
+    bases_v = [round(1e3 * kv, 3) for kv in bases_kv]
     model = Model(loader, buses, links, loads, xy, lonlat, notes, frequency_hz, bases_v)
     _measure(model)
     return model
+
+
+def _check_numbers(master: Path, links: pd.DataFrame, loads: pd.DataFrame) -> None:
+    ratings = links[["rated_a_v", "rated_b_v", "kva"]].astype(float)
+    problems = (
+        (links.name[~links.length.between(0, np.inf, "left")], "length"),
+        (links.name[(ratings <= 0).any(axis=1)], "kV or kVA"),
+        ("the load at " + loads.bus[~np.isfinite(loads.watts.astype(float))], "kW"),
+    )
+    for names, quantity in problems:
+        if len(names):
+            raise InputError(f"{master}: {first_few(names)} has no valid {quantity}. Correct it.")
 
 
 def _levels(links: pd.DataFrame, sources: dict[str, float]) -> pd.DataFrame:

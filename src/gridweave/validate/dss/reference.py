@@ -20,10 +20,7 @@ def read_feeder(master: Path, name: str, root: str | None, crs: str | None) -> S
     buses, links = model.buses, model.links
     primary = _one_per_span(links[buses.is_primary.to_numpy()[model.ends].all(axis=1)])
     if not primary.is_line.any():
-        raise InputError(
-            f"{master}: it has no primary lines. Give the feeder's master file, or validate "
-            "a low-voltage model as the target."
-        )
+        raise InputError(f"{master}: it has no primary lines. Give the feeder's master file.")
     nodes, numbers = np.unique(primary[["a", "b"]].to_numpy(), return_inverse=True)
     ids = buses.index.to_numpy()[nodes]
     if root is not None and root.lower() not in ids:

@@ -8,6 +8,8 @@ from gridweave.flow.dss_library import import_dss
 from gridweave.validate.dss.equipment import bus_of
 from gridweave.validate.dss.model import Model
 
+_DEAD_SHARE = 0.2  # of the highest phase
+
 
 class Snapshot(NamedTuple):
     """By bus, after the model's regulators and capacitor controls have acted."""
@@ -29,13 +31,14 @@ def solve(model: Model) -> Snapshot:
     for bus in circuit.Buses if converged else ():
         phases = np.asarray(bus.Voltages).view(complex)[np.asarray(bus.Nodes) <= 3]
         if bus.Name.lower() in row_of and len(phases):
-            across = phases - np.roll(phases, 1) if len(phases) == 3 else phases * 3**0.5
+            live = phases[np.abs(phases) >= _DEAD_SHARE * np.abs(phases).max()]
+            across = live - np.roll(live, 1) if len(live) == 3 else live * 3**0.5
             volts[row_of[bus.Name.lower()]] = np.abs(across).mean()
             to_neutral[row_of[bus.Name.lower()]] = np.abs(phases).min(), np.abs(phases).max()
     for bank in circuit.Capacitors:
         element = circuit.ActiveCktElement
         buses = set(map(bus_of, element.BusNames))
-        if len(buses) == 1 and (row := row_of.get(buses.pop())) is not None:
+        if bank.kV > 0 and len(buses) == 1 and (row := row_of.get(buses.pop())) is not None:
             is_to_neutral = element.NumPhases == 1 and not bank.IsDelta
             rated_v = 1e3 * bank.kV * (3**0.5 if is_to_neutral else 1)
             share = (model.nominal(model.buses.line_v.iloc[row]) / rated_v) ** 2

@@ -23,6 +23,7 @@ from gridweave.validate.dss.model import Model, read_model
 from gridweave.validate.foreign.reader import atlas_of
 
 _GENERATION = "generator", "pvsystem", "storage", "windgen", "isource"
+_HIGH_LEG = 1.4  # a delta service has phases this far apart from the ground
 _NOTE = (
     "Lines and transformers keep the model's impedances and ratings, with lines transposed. Each "
     "bus with a load is a customer, who draws its kW all day, at the power factor of all together. "
@@ -152,10 +153,13 @@ def _own_voltages(customers: pd.DataFrame, solved: snapshot.Snapshot) -> str:
     volts, nominal_v = solved.to_neutral[customers.bus], customers.nominal_v.to_numpy()
     if np.isnan(volts).all():
         return "OpenDSS finds no solution of the model, so sources and regulators hold 1 pu."
-    is_on_primary = customers.bus_v > 3**0.5 * codes.LOW_VOLTAGE_BELOW_V
+    is_loop = customers.is_loop & (customers.bus_v <= 3**0.5 * codes.LOW_VOLTAGE_BELOW_V)
     loop_v = np.where(volts[:, 1] < 0.7 * nominal_v, nominal_v / 2, nominal_v)  # a leg, or whole
-    low_v = np.where(customers.is_loop, loop_v, nominal_v / 3**0.5)
-    pu = volts / np.where(is_on_primary, customers.bus_v / 3**0.5, low_v)[:, None]
+    pu = volts / np.where(is_loop, loop_v, customers.bus_v / 3**0.5)[:, None]
+    has_no_neutral = volts[:, 1] > _HIGH_LEG * volts[:, 0]
+    pu[has_no_neutral] = (solved.volts[customers.bus] / customers.bus_v.to_numpy())[
+        has_no_neutral, None
+    ]
     return (
         f"As the model is written, OpenDSS finds its customers at {np.nanmin(pu):.3f} to "
         f"{np.nanmax(pu):.3f} pu."

@@ -59,6 +59,8 @@ def _complete(circuit: Circuit, has_setpoints: bool, notes: list[str]) -> None:
         notes.append(
             "Phases are missing or do not connect. All primary lines are taken as three-phase, "
             "with transformers spread evenly over the phases."
+            if circuit.standard.fewest_phases == 1
+            else "Phases are missing or do not connect, so everything is taken as three-phase."
         )
     unstated = (circuit.conductor < 0) & (circuit.parent >= 0)
     if not unstated.any():
@@ -76,12 +78,13 @@ def _complete(circuit: Circuit, has_setpoints: bool, notes: list[str]) -> None:
 
 def _phases_hold(circuit: Circuit) -> bool:
     line, own, low = circuit.line_phases, circuit.node_phases, circuit.is_low
-    allowed_counts = (1, 3) if len(circuit.standard.units.family(3)) else (1,)
+    allowed_counts = [count for count in (1, 3) if len(circuit.standard.units.family(count))]
     return bool(
         (line > 0).all()
         and (own > 0).all()
         and np.isin(codes.PHASE_COUNT[own[circuit.is_transformer]], allowed_counts).all()
         and not (line[1:] & ~line[circuit.parent[1:]]).any()
+        and (codes.PHASE_COUNT[line[~low]] >= circuit.standard.fewest_phases).all()
         and not (own & ~line).any()
         and not (line[low] & ~own[circuit.transformer[low]]).any()
     )
@@ -96,7 +99,7 @@ def _low_side_volts(circuit: Circuit) -> np.ndarray:
 
 def _three_phase_units(circuit: Circuit, has_phases: bool) -> np.ndarray:
     """By their phases, or else by a voltage that only three-phase sizes give."""
-    if has_phases:
+    if has_phases or circuit.standard.fewest_phases == 3:
         return circuit.is_transformer & (circuit.node_phases == codes.THREE_PHASE)
     units = circuit.standard.units
     only_three = np.setdiff1d(units.secondary_v, units.secondary_v[units.phases == 1])
@@ -141,6 +144,9 @@ def _size_lines(circuit: Circuit, unstated: np.ndarray) -> None:
 def _control_voltage(circuit: Circuit, may_add_regulators: bool) -> None:
     """The copy shares the circuit's arrays, and differs only in its rules."""
     standard = circuit.standard
+    if (circuit.tap_pu != 1).any():  # stated taps stay
+        fixed = standard.regulation.model_copy(update={"off_load_steps": 0})
+        standard = standard.model_copy(update={"regulation": fixed})
     changes = {"setpoints_pu": (float(circuit.setpoint_pu[0]),), "regulators": may_add_regulators}
     rules = standard.equipment.model_copy(update=changes)
     control_voltage(replace(circuit, standard=standard.model_copy(update={"equipment": rules})))

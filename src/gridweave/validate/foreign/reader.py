@@ -27,9 +27,11 @@ def read_foreign(parts: list[Files], crs: str | None, notes: list[str]) -> Netwo
     """One network from the files of its parts. What had to be assumed is added to `notes`."""
     found, folder = list[str](), parts[0].nodes.parent
     nodes, edges, day_w = _joined(parts, crs, found)
-    standard = _standard(folder, edges, found)
+    standard = _standard(folder, nodes, edges, found)
     if standard.demand is not None:
         found.append("Tables hold only the mean day, so the year's peak is not solved.")
+    if standard.regulation.off_load_steps and nodes.tap_pu.isna().all():
+        found.append("No tap_pu is given, so off-load taps start at neutral.")
     atlas = atlas_of(nodes, edges)
     parent, edge = np.full((2, len(nodes)), -1)
     parent[atlas.ends[:, 1]], edge[atlas.ends[:, 1]] = atlas.ends[:, 0], np.arange(len(edges))
@@ -78,12 +80,17 @@ def _joined(
     return nodes, edges, np.vstack(days)
 
 
-def _standard(folder: Path, edges: pd.DataFrame, notes: list[str]) -> Standard:
-    """The one beside the tables, or else the built-in one that knows most of the conductors."""
+def _standard(folder: Path, nodes: pd.DataFrame, edges: pd.DataFrame, notes: list[str]) -> Standard:
+    """The one beside the tables, or else the built-in one that fits voltage and conductors."""
     if (folder / _STANDARD_FILE).exists():
         return folders.read_stored(folder / _STANDARD_FILE)
     candidates = map(folders.read_standard, [folders.PUBLISHED, *folders.built_in_names()])
-    best = max(candidates, key=lambda standard: (conductor_numbers(standard, edges) >= 0).sum())
+
+    def fit(standard: Standard) -> tuple[bool, int]:
+        has_its_voltage = bool(np.isclose(nodes.nominal_v, standard.line_volts).any())
+        return has_its_voltage, (conductor_numbers(standard, edges) >= 0).sum()
+
+    best = max(candidates, key=fit)
     notes.append(f"There is no {_STANDARD_FILE}, so the standard {best.name} is assumed.")
     return best
 
@@ -99,7 +106,7 @@ def _nominal_volts(standard: Standard, nodes: pd.DataFrame, path: Path) -> np.nd
             f"{', '.join(f'{volts:g}' for volts in offered)} V below. Put the network's own "
             f"{_STANDARD_FILE} beside the tables, as a parquet export has it, or remove the column."
         )
-    usual = np.where(is_low, units.secondary_v[units.family(1)[0]], standard.line_volts)
+    usual = np.where(is_low, standard.service_volts, standard.line_volts)
     return np.where(np.isnan(stated), usual, stated)
 
 

@@ -32,6 +32,7 @@ def state_equipment(circuit: Circuit, nodes: pd.DataFrame, edges: pd.DataFrame) 
     kind = codes.positions(codes.NODE_KINDS, nodes.kind)
     circuit.kind[:] = np.where((kind >= 0) & ~circuit.is_transformer, kind, circuit.kind)
     circuit.setpoint_pu[:] = np.where(is_low, np.nan, nodes.setpoint_pu)
+    circuit.tap_pu[:] = nodes.tap_pu.where(circuit.is_transformer).fillna(1.0)
     ratings = nodes.kva, 1e3 * nodes.substation_mva
     circuit.kva[:] = np.select([circuit.is_transformer, circuit.is_substation], ratings, np.nan)
 

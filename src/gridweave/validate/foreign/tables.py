@@ -24,6 +24,7 @@ _NODE_NAMES = {
     "phases": ("phases", "phase"),
     "kva": ("kva",),
     "setpoint_pu": ("setpointpu", "setpoint"),
+    "tap_pu": ("tappu",),
     "kind": ("kind",),
     "nominal_v": ("nominalv",),
     "substation_mva": ("substationmva", "submva"),
@@ -37,7 +38,7 @@ _EDGE_NAMES = {
     "phases": ("phases", "phase"),
 }
 _REQUIRED = "node_id", "label", "from_node", "to_node"
-_RATINGS = "kva", "setpoint_pu", "nominal_v", "substation_mva"
+_RATINGS = "kva", "setpoint_pu", "tap_pu", "nominal_v", "substation_mva"
 _NUMBERS = "avg_load_w", "cables", *_RATINGS
 _DEVICE_COLUMNS = ["kind", "node_id", "other_node", "rating"]
 
