@@ -10,7 +10,6 @@ from validating import validate
 
 import gridweave
 from gridweave.flow.opendss import engine
-from gridweave.validate.references import read_references
 from gridweave.validate.targets import open_target
 
 CASES = ROOT / "tests/fixtures/cases"
@@ -64,12 +63,12 @@ def test_of_two_masters_the_user_is_asked_which(alder):
         compare(alder, "dss-two-masters")
 
 
-def test_masters_of_one_name_are_told_apart_by_their_folders():
-    masters = [
-        (CASES / f"dss-same-master-name/{side}/Master.dss", None) for side in ("east", "west")
-    ]
-    lengths = {found.name: found.length_m.sum() for found in read_references(masters, None, None)}
-    assert lengths == {"east/Master": 900, "west/Master": 700}
+def test_masters_of_one_name_are_told_apart_by_their_folders(alder):
+    found = compare(
+        alder, *(f"dss-same-master-name/{side}/Master.dss" for side in ("east", "west"))
+    )
+    lengths = {name: result["length_km"] for name, result in found.items()}
+    assert lengths == {"east/Master": 0.9, "west/Master": 0.7}
 
 
 def test_export_show_and_save_write_nothing(alder):

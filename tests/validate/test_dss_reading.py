@@ -263,7 +263,13 @@ def test_opendss_hears_only_what_defines_equipment(monkeypatch):
     options = [f"Set {name}=yes" for name in names.options if name not in harmless]
     monkeypatch.setattr(Loader, "_send", lambda self, text: heard.append(text) or send(self, text))
     read(FEEDER + WRITERS + "\n".join(commands + options))
-    assert {text.split()[0] for text in heard} == {"Clear", "New", "Edit", "Set"}
+    assert {text.split()[0] for text in heard} == {
+        "Clear",
+        "New",
+        "Edit",
+        "Set",
+        "CalcVoltageBases",
+    }
     for word in "kept", "mine", "debug", "action", "=yes":
         assert word not in " ".join(heard)
     assert {path.name for path in files_here()} == {"Master.dss"}
