@@ -136,7 +136,20 @@ def test_a_loop_of_streets_becomes_an_open_ring(tmp_path):
     ring = nx.shortest_path(graph, tie.node_id, tie.other_node)
     units = set(network.nodes.node_id[network.nodes.label == "T"])
     assert len(units) > 4 and units <= set(ring)
-    assert (network.devices.kind == "switch").sum() >= 2
+    switched = set(network.devices.query("kind == 'switch'").other_node)
+    fork = min(ring, key=lambda node: nx.shortest_path_length(graph, "sub0", node))
+    assert set(graph[fork]) & set(ring) <= switched | {tie.node_id, tie.other_node}
+
+
+def test_the_gate_loads_a_transformer_by_its_worst_winding(tmp_path, blank_figures):
+    ensemble = build(Town([STREET], [(450, 20)], load_w=500), tmp_path)
+    network = ensemble.member(0)
+    home = network.nodes.query("label == 'H'").iloc[0]
+    on_one_winding_pct = 100 * home.peak_load_w / 0.95 / (50_000 / 3)
+    thermal = gridweave.validate_target(ensemble, out="report", workers=1)["thermal"]
+    assert len(home.phases) == 1
+    # The core and the drop add a little. The delta's lines would show 58% of it.
+    assert 1 < thermal["max_transformer_loading_pct"] / on_one_winding_pct < 1.06
 
 
 def test_far_transformers_are_tapped_up_and_the_whole_year_complies(tmp_path):

@@ -128,7 +128,7 @@ class _Reader:
     """Reads a solution by row, with one call for all voltages and one for all currents."""
 
     def __init__(self, circuit: Circuit, buses: Buses, solved: Any) -> None:
-        self._solved, self._substation = solved, buses.names[0] if buses.has_grid else None
+        self._solved = solved
         self._locate_nodes(buses)
         self._base_volts = circuit.base_volts[:, None]
         self._three_phase = np.flatnonzero(~circuit.is_low & (buses.wires == codes.THREE_PHASE))
@@ -142,8 +142,12 @@ class _Reader:
         self._line_amperes = circuit.rated_amperes[1:]
         phase_va = 1e3 * circuit.kva / codes.PHASE_COUNT[circuit.node_phases]
         self._transformer_amperes = phase_va / circuit.standard.phase_volts
-        core_pu = circuit.standard.units.core_pu[circuit.unit[0]]
-        self._core_siemens = core_pu * phase_va[0] / circuit.standard.phase_volts**2
+        self._deltas = {row: buses.names[row] for row in np.flatnonzero(circuit.is_delta_unit)}
+        self._deltas |= {0: buses.names[0]} if buses.has_grid else {}
+        units, line_volts = circuit.standard.units, circuit.standard.line_volts
+        low_volts = np.where(circuit.is_transformer, units.secondary_v[circuit.unit], line_volts)
+        self._ratio = low_volts / line_volts
+        self._core_siemens = units.core_pu[circuit.unit] * 3 * phase_va / low_volts**2
 
     def _locate_nodes(self, buses: Buses) -> None:
         """For each row, three pairs of nodes to measure between. Position -1 is the ground."""
@@ -169,7 +173,7 @@ class _Reader:
         amperes = np.asarray(self._solved.PDElements.AllMaxCurrents(False))
         through = np.full(len(volts), np.nan)
         through[self._transformers] = amperes[self._transformer_elements]
-        through[0] = self._substation_amperes(volts[0])
+        through[list(self._deltas)] = [self._winding_amperes(row) for row in self._deltas]
         return SolvedHour(
             converged=True,
             low_pu=np.minimum(np.minimum(a, b), c),
@@ -184,12 +188,13 @@ class _Reader:
         low, high, line, transformer = np.full((4, len(self._live)), np.nan)
         return SolvedHour(False, low, high, line, transformer, np.nan, np.nan)
 
-    def _substation_amperes(self, bus_volts: np.ndarray) -> float:
+    def _winding_amperes(self, row: int) -> float:
         """In the worst winding, referred to the primary. The delta's lines would blur unbalance."""
-        if self._substation is None:
-            return np.nan
-        transformers = self._solved.Transformers
-        transformers.Name, transformers.Wdg = self._substation, 2
-        entering = np.asarray(self._solved.ActiveCktElement.Currents).view(complex).reshape(2, -1)
-        in_core = self._core_siemens * bus_volts
-        return float(np.abs(in_core - entering[1, :3]).max() * transformers.Tap)
+        transformers, element = self._solved.Transformers, self._solved.ActiveCktElement
+        transformers.Name, transformers.Wdg = self._deltas[row], 2
+        entering, volts = (
+            np.asarray(values).view(complex).reshape(2, -1)[1, :3]
+            for values in (element.Currents, element.Voltages)
+        )
+        in_core = self._core_siemens[row] * volts
+        return float(np.abs(in_core - entering).max() * transformers.Tap * self._ratio[row])

@@ -9,6 +9,7 @@ import numpy as np
 from gridweave.model import codes
 from gridweave.model.demand import Demand
 from gridweave.model.tree import Tree, parents_within
+from gridweave.standards.rules import Mains
 from gridweave.standards.standard import Standard
 
 
@@ -181,10 +182,9 @@ class Circuit:
 
     @property
     def is_fused_at_board(self) -> np.ndarray:
-        """Lines that leave the board of a three-phase transformer with mains, each by a fuse."""
-        has_mains = np.zeros(len(self), dtype=bool)
-        has_mains[self.transformer[self.is_low & ~self.is_service]] = True
-        return self.is_low & (has_mains & self.is_three_phase_unit)[self.parent]
+        """Lines that leave a transformer's low-voltage board, where the standard lays mains."""
+        has_boards = isinstance(self.standard.secondary, Mains)
+        return has_boards & self.is_low & self.is_transformer[self.parent]
 
     @property
     def is_loop(self) -> np.ndarray:

@@ -58,6 +58,18 @@ def _close_rings(circuit: Circuit, ends: np.ndarray, metres: np.ndarray, worth_m
             heapq.heappush(queue, (net_m, tie))
         elif _add_tie(circuit, ends[tie], metres[tie]):
             backed_up |= gained
+            _part_the_halves(circuit, *ends[tie])
+
+
+def _part_the_halves(circuit: Circuit, here: int, there: int) -> None:
+    """A ring helps only if each half can be switched off where it leaves the other."""
+    paths = circuit.tree.path(here), circuit.tree.path(there)
+    shared = len(np.intersect1d(*paths))
+    for first in (path[shared] for path in paths if len(path) > shared):
+        if not circuit.device[first]:
+            circuit.device[first] = codes.line_device("switch")
+            amperes = circuit.rated_amperes[[first]]
+            circuit.device_a[first] = circuit.standard.rating_for("switch", amperes)[0]
 
 
 def _transformers_above(circuit: Circuit) -> dict[int, frozenset[int]]:

@@ -106,4 +106,5 @@ def _two_windings(standard: Standard, unit: int, kva: float, high_kv: float, low
 
 def _core(standard: Standard, unit: int) -> str:
     percent = 100 * standard.units.core_pu[unit]
-    return f"%noloadloss={percent.real:g} %imag={abs(percent.imag):g}"
+    # OpenDSS's own guard against floating windings, 1 ppm, can tip a tap at the edge of its band.
+    return f"%noloadloss={percent.real:g} %imag={abs(percent.imag):g} ppm=0.01"
