@@ -97,7 +97,7 @@ def _draw_lines(ax: Axes, network: Network, shown: Colouring, paint: Paint) -> N
 def _draw_nodes(ax: Axes, network: Network, shown: Colouring, paint: Paint) -> None:
     """Substations, and the customers and transformers with a value. Beyond a limit, larger."""
     nodes = network.nodes
-    points = _unwrapped(shapely.get_coordinates(nodes.geometry.to_numpy()), network)
+    lon, lat = _unwrapped(shapely.get_coordinates(nodes.geometry.to_numpy()), network).T
     is_substation = (nodes.label == codes.SUBSTATION).to_numpy()
     fills = np.repeat(to_rgba_array("white"), len(nodes), axis=0)
     if shown.nodes is not None:
@@ -108,10 +108,11 @@ def _draw_nodes(ax: Axes, network: Network, shown: Colouring, paint: Paint) -> N
             is_beyond = ~shown.nodes.between(*shown.limits).to_numpy()
         area = float(np.clip(6000 / max(has_dot.sum(), 1), 1.5, 12))
         for these, size in (has_dot & ~is_beyond, area), (has_dot & is_beyond, area + 10):
-            ax.scatter(*points[these].T, size, colours[these], linewidths=0, zorder=3)
+            ax.scatter(lon[these], lat[these], s=size, c=colours[these], linewidths=0, zorder=3)
         fills[has_dot] = colours[has_dot]
     ax.scatter(
-        *points[is_substation].T,
+        lon[is_substation],
+        lat[is_substation],
         s=45,
         c=fills[is_substation],
         marker="s",

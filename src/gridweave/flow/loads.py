@@ -39,7 +39,8 @@ def in_hours(
     circuit: Circuit, wiring: Wiring, parts: Sequence[Added], hours: np.ndarray
 ) -> Iterator[Loads]:
     """The parts together, for a few of the hours at a time."""
-    used, columns, scales = [], [], []
+    used: list[np.ndarray] = []
+    columns, scales = [], []
     for part in parts:
         count = len(part.nodes)
         which = np.arange(count) % len(part.series) if part.which is None else part.which
