@@ -30,7 +30,8 @@ def test_members_may_differ_in_transformers_and_low_voltage_lines(us_town):
         lines=np.append(atlas.lines, shapely.LineString(atlas.points[ends])),
     )
     folder = Path(shutil.copytree(us_town, "p", ignore=shutil.ignore_patterns("data")))
-    write_data(folder, atlas, ensemble.substations, [first, second, first].__getitem__, 3)
+    summary = write_data(folder, atlas, ensemble.substations, [first, second, first].__getitem__, 3)
+    ensemble.descriptor["gridweave"]["summary"] = summary
     write_descriptor(folder, ensemble.descriptor)
 
     members = list(gridweave.verify_package(folder))[:2]
