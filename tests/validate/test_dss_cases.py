@@ -85,6 +85,7 @@ def test_a_model_is_a_target(blank_figures):
     sizes = [metrics.network[key] for key in ("homes", "primary_km", "feeder_km", "secondary_km")]
     assert sizes == pytest.approx([3, 0.9, 0, 0.09]) and metrics.gates.passed
     assert "dss-as-target" in Path("report/index.html").read_text()
+    assert "line.drop2" in set(open_target(master, UTM).first.edges.edge_id)
     point = open_target(master, UTM).first.nodes.geometry[0]
     assert (point.x, point.y) == pytest.approx((-99, 41), abs=1e-3)
 

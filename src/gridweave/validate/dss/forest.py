@@ -17,6 +17,7 @@ from gridweave.validate.section import shortest_routes
 
 # A customer on the primary is given a transformer that changes nothing.
 _IDEAL_Z_PU, _IDEAL_KVA_PER_KW, _IDEAL_LOW_V = 1e-5j, 2, 480.0
+_IDEAL_AMPERES_PER_KVA = 1000  # so that its service is never the most loaded line
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Node:
     bus: int
     parent: int
     label: str
+    line_id: str = ""
     phases: int = 0  # that its line carries; none for a joint, which takes what is needed
     metres: float = 0.0
     wires: int = 3
@@ -118,7 +120,7 @@ class Forest:
             phases = _one_or_three(load["own_phases"])
             unit = self._add("meter", bus, self._node_of[bus], codes.TRANSFORMER)
             self._equip(unit, own_phases=phases, kva=kva, low_v=_IDEAL_LOW_V, z_pu=_IDEAL_Z_PU)
-            amperes = 1e3 * kva / _IDEAL_LOW_V
+            amperes = _IDEAL_AMPERES_PER_KVA * kva
             self._add("load", bus, unit, codes.CUSTOMER, amperes=amperes, **load)
 
     def _add_low(self, bus: int, above: int, links: list[Any]) -> None:
@@ -161,6 +163,7 @@ def _line(links: list[Any]) -> dict[str, Any]:
     phases = int(np.bitwise_or.reduce([link.phases_a for link in links]))
     parallel = sum(bool(link.phases_a & first.phases_a) for link in links)
     return {
+        "line_id": first.name,
         "phases": phases,
         "metres": first.metres,
         "wires": first.wires,

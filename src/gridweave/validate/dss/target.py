@@ -1,5 +1,6 @@
 """An OpenDSS model as a `Network`, with its own lengths, impedances, ratings and loads."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,8 @@ _HIGH_LEG = 1.4  # a delta service has phases this far apart from the ground
 _NOTE = (
     "Lines and transformers keep the model's impedances and ratings, with lines transposed. Each "
     "bus with a load is a customer, who draws its kW all day, at the power factor of all together. "
-    "Sources and regulators hold the voltage, and capacitors the state, that OpenDSS solves for."
+    "Sources and regulators hold the voltage, and capacitors the state, that OpenDSS solves for. "
+    "The source is stiff, so the fault current at a feeder's head is not the model's."
 )
 
 
@@ -121,7 +123,10 @@ def _atlas(nodes: pd.DataFrame, lonlat: np.ndarray) -> Atlas:
         "length_m": fed.metres.to_numpy(),
         "geometry": geo.straight_lines(lonlat[fed.parent], lonlat[fed.index]),
     }
-    return atlas_of(nodes.assign(geometry=shapely.points(lonlat)), pd.DataFrame(edges))
+    atlas = atlas_of(nodes.assign(geometry=shapely.points(lonlat)), pd.DataFrame(edges))
+    names = fed.line_id.where(fed.line_id != "", "joint." + fed.node_id)
+    names += np.where(names.duplicated(), "." + fed.node_id, "")  # a transformer's third winding
+    return replace(atlas, edge_id=names.to_numpy(object))
 
 
 def _connect_phases(circuit: Circuit, nodes: pd.DataFrame) -> None:
