@@ -64,6 +64,7 @@ def test_a_users_file_is_refused_before_any_work(town, monkeypatch):
 def test_a_figure_in_words_is_its_median_and_band():
     assert in_words([1200, np.nan, 9000, 1000], "kW") == "1,200 kW (1,000 to 9,000)"
     assert (in_words([2.01, 2.02], "%", 1), in_words([np.nan])) == ("2.0%", "n/a")
+    assert in_words([5, 20, 20], "MW", cap=20) == "20+ MW (5 to 20+)"
 
 
 def test_the_page_works_offline_and_keeps_text_as_text(tmp_path, chromium):

@@ -94,6 +94,8 @@ def fault(
 
 
 def pv_summary(result: Any) -> Iterator[str]:
+    # Imported here, so that the other commands start quickly.
+    from gridweave.studies.hosting import MAX_HOSTING_W
     from gridweave.studies.spread import in_words
 
     top = result.isel(penetration_pct=-1)
@@ -114,7 +116,8 @@ def pv_summary(result: Any) -> Iterator[str]:
         for feeder in result.feeder.values:
             found = result.sel(feeder=feeder, placement=placement)
             voltage, thermal = (
-                in_words(kw, "kW") for kw in (found.hosting_voltage_kw, found.hosting_thermal_kw)
+                in_words(kw, "kW", cap=MAX_HOSTING_W / 1e3)
+                for kw in (found.hosting_voltage_kw, found.hosting_thermal_kw)
             )
             yield row(feeder, f"{voltage} by voltage, {thermal} by thermal limit")
 

@@ -17,6 +17,7 @@ _COLOURS = dict(zip(FAULTS, (BLUE, ORANGE, GREEN), strict=True))
 _REACH_STEPS = 24
 _ASSUMPTIONS = (
     "The fault is bolted, and no device has opened yet.",
+    "The neutral is solidly earthed. An earthing coil or resistor would make earth faults weaker.",
     "Before it there is no load. Regulators are at neutral, and capacitors are open.",
     "A fault at a transformer is on its primary side. Each current is at its node's own voltage.",
 )

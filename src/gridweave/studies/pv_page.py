@@ -58,7 +58,9 @@ def pv_page(
 def _headlines(hosting: pd.DataFrame) -> dict[str, str]:
     typical_mw = hosting.groupby(["placement", "member"])[list(_LIMITS)].median() / 1e3
     return {
-        f"{name} on the median feeder, {limit}": in_words(typical_mw[column][placement], "MW", 1)
+        f"Median feeder: {name.lower()}, {limit}": in_words(
+            typical_mw[column][placement], "MW", 1, cap=MAX_HOSTING_W / 1e6
+        )
         for placement, name in _NAMES.items()
         for column, (limit, _) in _LIMITS.items()
     }
@@ -85,7 +87,8 @@ def _hosting_table(hosting: pd.DataFrame) -> pd.DataFrame:
         ["substation", "number"], kind="stable"
     )
     columns = {column: (f"{limit.capitalize()} (kW)", 0) for column, (limit, _) in _LIMITS.items()}
-    table = summary(ordered, by, {"load_kw": ("Load (kW)", 0), **columns})
+    loads = summary(ordered, by, {"load_kw": ("Load (kW)", 0)})
+    table = loads.merge(summary(ordered, by, columns, cap=MAX_HOSTING_W / 1e3))
     counts = [limits.value_counts() for _, limits in ordered.groupby(by, sort=False).limit]
     first = [", ".join(f"{name} in {n}" for name, n in found.items()) for found in counts]
     return table.assign(**{"First limit, in how many members": first})

@@ -13,23 +13,27 @@ def spread(table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:
     return table.groupby(by, observed=True)[column].agg(low="min", median="median", high="max")
 
 
-def in_words(by_member: Any, unit: str = "", digits: int = 0) -> str:
-    """Such as `2.1 MW (1.8 to 2.6)`, with no band where it would show nothing."""
+def in_words(by_member: Any, unit: str = "", digits: int = 0, cap: float = np.inf) -> str:
+    """Such as `2.1 MW (1.8 to 2.6)`, with no band where it would show nothing.
+
+    A figure that reaches `cap`, where a search stopped, reads as `20.0+`.
+    """
     values = pd.Series(np.ravel(by_member), dtype=float).dropna()
     if values.empty:
         return "n/a"
-    low, median, high = (f"{value:,.{digits}f}" for value in values.agg(["min", "median", "max"]))
+    found = values.agg(["min", "median", "max"])
+    low, median, high = (f"{value:,.{digits}f}" + "+" * int(value >= cap) for value in found)
     gap = " " if unit not in ("", "%") else ""
     return f"{median}{gap}{unit}" + ("" if low == high else f" ({low} to {high})")
 
 
 def summary(
-    table: pd.DataFrame, by: list[str], columns: dict[str, tuple[str, int]]
+    table: pd.DataFrame, by: list[str], columns: dict[str, tuple[str, int]], cap: float = np.inf
 ) -> pd.DataFrame:
     """A row for each group, in words. `columns` gives each column's heading and its digits."""
     groups = table.groupby(by, sort=False, observed=True)
     cells = {
-        heading: groups[column].apply(in_words, digits=digits)
+        heading: groups[column].apply(in_words, digits=digits, cap=cap)
         for column, (heading, digits) in columns.items()
     }
     headings = {name: name.replace("_", " ").capitalize() for name in by}
