@@ -11,7 +11,7 @@ from gridweave.studies.page import Page
 from gridweave.studies.page_map import Layer
 from gridweave.studies.short_circuit import FAULTS
 from gridweave.studies.spread import draw_band, draw_ranges, in_words, summary
-from gridweave.support.plotting import BLUE, GREEN, ORANGE, panels
+from gridweave.support.plotting import BLUE, GREEN, GREY, ORANGE, panels
 
 _COLOURS = dict(zip(FAULTS, (BLUE, ORANGE, GREEN), strict=True))
 _REACH_STEPS = 24
@@ -63,11 +63,14 @@ def _one_node(
 ) -> Page:
     served = voltages[voltages.label == codes.CUSTOMER]
     figure, (currents, sags) = panels(2, height=3.4)
-    series = [(rows, _COLOURS[fault], _named(fault)) for fault, rows in _by_fault(faults)]
-    draw_ranges(currents, series, "fault", "current_ka", _named)
+    draw_ranges(currents, [(faults, GREY, "")], "fault", "current_ka", _named)
     currents.set(ylabel="Fault current (kA)", ylim=(0, 1.1 * faults.current_ka.max()))
-    _draw_by_reach(sags, served, "voltage_pu")
-    sags.set(xlabel="Reach of the customer (km)", ylabel="Voltage during the fault (pu)")
+    for fault, rows in _by_fault(served):
+        ranked = rows.groupby("member").voltage_pu.quantile(np.linspace(0, 1, 101))
+        ranked = ranked.rename_axis(["member", "share"]).reset_index()
+        ranked["pct"] = 100 * ranked.share
+        draw_band(sags, ranked, "pct", "voltage_pu", _COLOURS[fault], _named(fault))
+    sags.set(xlabel="Customers, from the deepest sag (%)", ylabel="Voltage during the fault (pu)")
     sags.legend()
     headlines = {}
     for fault, rows in _by_fault(faults):
@@ -81,7 +84,7 @@ def _one_node(
             for fault, rows in _by_fault(served)
         ],
         figure=figure,
-        caption="The current, and each member's mean voltage at each reach, on the lowest phase.",
+        caption="The current, and the voltage of the substation's customers on their lowest phase.",
         assumptions=[source, *_ASSUMPTIONS],
     )
 
