@@ -55,7 +55,12 @@ def members() -> None:
 
 def studies() -> None:
     town = package("blacksburg")
-    runs = {s: gridweave("study", s, town, "--out", OUT / s).column() for s in ("pv", "fault")}
+    commands = {name: [name] for name in ("pv", "fault", "ev", "outage")}
+    commands["pv-year"] = ["pv", "--year"]
+    runs = {
+        name: gridweave("study", *command, town, "--out", OUT / name).column()
+        for name, command in commands.items()
+    }
     show("Studies on Blacksburg", pd.DataFrame(runs))
     cases = pd.read_csv(OUT / "pv/pv.csv")
     for figure in "over_range_a_pct", "max_voltage_pu":
@@ -63,6 +68,10 @@ def studies() -> None:
         show(f"{figure}, mean over members", means, 3)
     hosting = pd.read_csv(OUT / "pv/hosting.csv").groupby(["feeder", "placement"]).hosting_kw
     show("Hosting capacity (kW)", hosting.agg(["min", "median", "max"]), 0)
+    for name in "pv", "pv-year":
+        by_placement = pd.read_csv(OUT / name / "hosting.csv").groupby("placement")
+        medians = by_placement[["hosting_voltage_kw", "hosting_thermal_kw"]].median()
+        show(f"Hosting capacity by limit in {name}, median (kW)", medians, 0)
     far = api.pv_study(town, farm_position=1).over_range_a_pct.sel(placement="farm")
     show("over_range_a_pct, the farm at the far end", far.mean("member").to_pandas().T)
 
