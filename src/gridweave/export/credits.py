@@ -4,6 +4,7 @@ from pathlib import Path
 
 from gridweave.package.descriptor import Descriptor
 from gridweave.package.licences import licence_words
+from gridweave.support.display import printable
 from gridweave.support.files import write_text
 
 _CREDITS_FILE = "CREDITS.txt"
@@ -33,7 +34,7 @@ def credits_text(descriptor: Descriptor, member: int) -> str:
         "",
         _METHOD,
     ]
-    return "".join(f"{_one_line(line)}\n" for line in lines)
+    return "".join(f"{printable(line)}\n" for line in lines)
 
 
 def write_credits(credits: str, folder: Path) -> None:
@@ -47,8 +48,3 @@ def _credit(source: dict[str, str]) -> str:
         f"- {source.get('layer', 'input')}: {source.get('title', 'untitled')}{address}. "
         f"Licence: {source.get('licence', 'not stated')}"
     )
-
-
-def _one_line(text: str) -> str:
-    """Users' text can neither start a line of its own nor steer a terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
