@@ -70,6 +70,8 @@ THREE_DAYS = {
     "kW": lambda: long(DAYS, "Load (kW)", 1e-3),
     "kWh": lambda: long(DAYS, "consumption_kwh", 1 / 4e3),
     "Wh": lambda: long(DAYS, "EnergyWh", 1 / 4),
+    "a unit that ends a word": lambda: long(DAYS, "mainskw", 1e-3),
+    "a k that is no kilo": lambda: long(DAYS, "network_w"),
     "MW": lambda: long(DAYS, "P [MW]", 1e-6),
     "the unit in a column": lambda: long(DAYS, "value", 1 / 4e3).assign(unit="KWH"),
     "the unit in each cell": lambda: (
@@ -242,6 +244,10 @@ EXPORTS = {
     "blank when idle": lambda: DRAWN.drop(columns="wh").assign(
         delivered_wh=DRAWN.wh.replace(0, np.nan), received_wh=-FED.wh.replace(0, np.nan)
     ),
+    "to and from the grid": lambda: DRAWN.rename(columns={"wh": "from_grid_wh"}).assign(
+        to_grid_wh=FED.wh
+    ),
+    "in and out": lambda: DRAWN.rename(columns={"wh": "wh_in"}).assign(wh_out=FED.wh),
     "use and generation": lambda: long(DAYS, "consumption_w").assign(generation_kw=1.53),
     "a net column": lambda: long(NET, "net_w").assign(import_w=1, export_w=2),
     "rows": lambda: pd.concat([FED[FED.wh > 0].assign(flow="Export"), DRAWN.assign(flow="Import")]),
@@ -317,6 +323,13 @@ def test_most_of_a_year_is_a_year_with_a_gap():
     assert np.allclose(years(homes).loc[readings.index], readings)
     assert np.allclose(years(homes).mean(), readings.mean())
     assert "a year" in notes and "45% of its hours" in notes
+
+
+@pytest.mark.parametrize("count", [5, 24, 96])
+@pytest.mark.parametrize("name", ["hid", "hhid", "unit", "floor", "h", "t", "slot", "day"])
+def test_numbered_flats_on_one_point_stay_separate(name, count):
+    flats = pd.DataFrame({"id": range(count), name: range(count), "x": 1.5, "y": 2.5, "w": 700})
+    assert len(read(flats)[0].ids) == count
 
 
 def test_a_date_in_a_list_of_flats_makes_no_readings():

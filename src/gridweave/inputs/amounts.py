@@ -1,5 +1,6 @@
 """The loads in a table's cells, each with its unit."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from gridweave.inputs.formats.units import Unit
 # A typical home draws more than this many watts, and fewer than this many kilowatts.
 _WATTS_OR_KILOWATTS = 50
 _UNIT_COLUMNS = ("loadunit", "uom", "unitofmeasure", "unit", "units", "einheit", "unite")
+_OTHER_POWER = re.compile(r"[km]?var?h?", re.IGNORECASE)
 _MISSING_MARKS = (-999, -9999, -99999, -999999)
 _OPEN = -1
 
@@ -125,8 +127,8 @@ def _units_of_rows(table: Table) -> list[tuple[Unit, np.ndarray]]:
     codes, texts = cells.distinct(table.cells[column])
     found = [units.named(text) for text in texts]
     is_unit = np.array([unit is not None for unit in found])[codes]
-    is_other = ~is_unit & ~cells.is_blank(table.cells[column])
-    if is_unit.sum() < max(is_other.sum() / 4, 1):
+    is_other = np.array([bool(_OTHER_POWER.fullmatch(str(text).strip())) for text in texts])[codes]
+    if (is_unit | is_other).mean() <= 0.5:
         return []
     if is_other.any():
         raise table.fail(

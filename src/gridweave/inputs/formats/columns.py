@@ -17,7 +17,7 @@ SPARE_IDS = ("objectid", "fid", "name")
 
 _AVERAGE = re.compile(
     r"(?:(?:avg|average|mean)?(?:load|demand|power)(?:avg|average|mean)?|avg|average|mean|p|)"
-    r"(?:in)?(?:[km]?w|watts?|kilowatts?)?"
+    r"(?:in)?(?:k?w|watts?|kilowatts?)?"
 )
 
 

@@ -7,6 +7,10 @@ from typing import NamedTuple
 
 from gridweave.inputs.formats import units
 
+_ENERGY_WORDS = (
+    *("consumption", "consumed", "usage", "energy", "verbrauch", "consommation", "consumo"),
+    *("verbruik", "energie", "energia"),
+)
 # Where a name has words of several roles, the first role wins.
 _ROLES = {
     "other": (
@@ -18,19 +22,20 @@ _ROLES = {
     "net": ("net", "netto"),
     "export": (
         *("export", "exports", "exported", "received", "feed", "feedin", "injection"),
-        *("injected", "sold", "einspeisung", "teruglevering"),
+        *("injected", "sold", "einspeisung", "teruglevering", "exp", "rec", "out"),
     ),
     "generation": ("generation", "generated", "production", "produced", "erzeugung"),
     "panel": ("pv", "solar"),
-    "import": ("import", "imports", "imported", "delivered", "bezug", "soutirage", "levering"),
+    "import": (
+        *("import", "imports", "imported", "delivered", "bezug", "soutirage", "levering"),
+        *("imp", "del"),
+    ),
     "load": (
         *("load", "demand", "power", "p", "leistung", "puissance", "potencia"),
-        *("consumption", "consumed", "usage", "energy", "verbrauch", "consommation", "consumo"),
-        *("verbruik", "energie", "energia"),
+        *_ENERGY_WORDS,
     ),
     "value": ("value", "values", "reading", "readings", "wert", "valeur", "valor"),
 }
-_ENERGY_WORDS = _ROLES["load"][7:]
 _HOUR_WORDS = ("hour", "hours", "hr", "he", "hourly", "stunde", "heure", "hora")
 _REGISTER_WORDS = ("cumulative", "register", "index", "counter", "zahlerstand", "meterstand")
 _MEAN_WORDS = ("avg", "average", "mean")
@@ -47,7 +52,8 @@ _KNOWN = {
 # Shorter words would be found inside any other.
 _PART = re.compile(
     "|".join(sorted((word for word in _KNOWN if len(word) > 2), key=len, reverse=True))
-    + r"|(?:kilo|mega)?watts?(?:hours?)?|[km]wh?|(?:in)?wh?$|in(?=[km]w)|^p(?=[km]?w)"
+    + r"|(?:kilo|mega)?watts?(?:hours?)?|[km]w(?:h(?![eor]))?|(?:in)?wh?$"
+    + r"|in(?=[km]w)|^[pw]|(?:hr|he|h|t)(?=$|k?w)"
 )
 # As in k_wh, kW/h or kilowatt hours. Read word by word, they would be a thousand times less.
 _SPLIT_UNIT = re.compile(
@@ -92,9 +98,14 @@ class LoadName(NamedTuple):
 @lru_cache(maxsize=1024)
 def load_name(header: str) -> LoadName:
     found = words(header)
-    unit = next(filter(None, map(units.named, found)), None)
+    # A kW is never overlooked, not even at the edge of a word that is unknown.
+    edges = re.findall(r"\bkw(?:h(?![eor]))?|kwh?\b", " ".join(found))
+    named = filter(None, map(units.named, found + edges))
+    unit = max(named, key=lambda unit: unit.factor, default=None)
     rest = frozenset(word for word in found if not units.named(word))
     role = next((role for role, names in _ROLES.items() if not rest.isdisjoint(names)), None)
+    if role in (None, "load", "value") and "grid" in rest and len(rest & {"to", "from"}) == 1:
+        role = "export" if "to" in rest else "import"
     return LoadName(role, unit, rest)
 
 

@@ -14,7 +14,7 @@ PERIOD_OF_WORD = {word: period for period, (_, words) in _PERIODS.items() for wo
 _PREFIXES = {"": ("", 1.0), "k": ("k", 1e3), "m": ("M", 1e6)}
 _UNIT = re.compile(
     r"(?P<prefix>k|kilo|m|mega|)w(?:atts?)?"
-    rf"(?:(?P<hours>h|hrs?|hours?)(?:per)?(?:(?P<period>{'|'.join(PERIOD_OF_WORD)})|hh|h|hour)?)?"
+    rf"(?:(?P<hours>h|hrs?|hours?)(?:per)?(?:(?P<period>{'|'.join(PERIOD_OF_WORD)})|hh|h|hour|\d+min)?)?"
 )
 
 

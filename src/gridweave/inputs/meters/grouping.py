@@ -42,20 +42,19 @@ def id_columns(table: Table) -> list[int]:
     usual = columns.id_columns(table.headers, table.keys, _ID_NAMES)
     others = [column for column, header in enumerate(table.headers) if columns.ends_in_id(header)]
     found = dict.fromkeys(usual + others)
-    return [column for column in found if not long.is_named_as_time(table, column)]
+    return [column for column in found if not long.is_counter_name(table.keys[column])]
 
 
-def find_meters(table: Table, kinds: dict[int, str], has_channels: bool) -> Meters | None:
+def find_meters(
+    table: Table, kinds: dict[int, str], is_wide: bool, has_channels: bool = False
+) -> Meters | None:
     """Rows are readings where most ids, or else most positions, come again at other times."""
     if not (kinds or has_channels or "day" in table.keys):
         return None
     site = _sites(table)
     for column, meter in _groupings(table, site):
         varying = {c: kind for c, kind in kinds.items() if _varies(table.cells[c], meter)}
-        if _may_be_flats(table, column, varying):
-            times = _steady_times(table, meter, varying)
-        else:
-            times = long.row_times(table, varying)
+        times = _times_of(table, column, meter, varying, is_wide)
         if times is None and not has_channels:
             continue
         by_site = np.argsort(site == _NO_SITE, kind="stable")
@@ -95,29 +94,35 @@ def _has_row_ids(table: Table) -> bool:
     return len(table.cells) in counts
 
 
-def _may_be_flats(table: Table, column: int | None, kinds: dict[int, str]) -> bool:
-    """Flats share a position or a building too, and may each have a date of their own."""
-    if _has_row_ids(table):
-        return column is None or table.keys[column] not in columns.METER_IDS
-    return column is None and not any(long.is_named_as_time(table, time) for time in kinds)
-
-
-def _steady_times(table: Table, meter: np.ndarray, kinds: dict[int, str]) -> RowTimes | None:
-    """The rows' times, if they keep a beat as only readings do."""
+def _times_of(
+    table: Table, column: int | None, meter: np.ndarray, kinds: dict[int, str], is_wide: bool
+) -> RowTimes | None:
+    """Flats share a position or a building too, and may each have a date or number of their own."""
+    has_row_ids = _has_row_ids(table)
+    if column is not None and (table.keys[column] in columns.METER_IDS or not has_row_ids):
+        return long.row_times(table, kinds)
+    if has_row_ids:
+        kinds = {time: kind for time, kind in kinds.items() if long.hints_at_time(table, time)}
+    is_named = any(long.is_named_as_time(table, time) for time in kinds)
     try:
         times = long.row_times(table, kinds)
     except InputError:
-        if any(kind != "date" for kind in kinds.values()):
+        if is_named:
             raise
         return None
-    if times is None:
-        return None
+    if times is None or (is_named and not has_row_ids):
+        return times
+    may_be_readings = times.has_clock or is_wide or not has_row_ids
+    return times if may_be_readings and _keep_a_beat(meter, times) else None
+
+
+def _keep_a_beat(meter: np.ndarray, times: RowTimes) -> bool:
     order = np.lexsort((times.times.seconds, meter))
     steps = np.diff(times.times.seconds[order])[np.diff(meter[order]) == 0]
     minutes = (steps[steps >= MINUTE_S / 2] / MINUTE_S).round()
     minutes[np.abs(minutes * MINUTE_S / DAY_S - 30) <= 2] = -1  # months count as equal
     commonest = np.unique(minutes, return_counts=True)[1].max(initial=0)
-    return times if commonest >= max(_FEWEST_BEATS, 0.4 * len(minutes)) else None
+    return bool(commonest >= max(_FEWEST_BEATS, 0.4 * len(minutes)))
 
 
 def _sites(table: Table) -> np.ndarray:

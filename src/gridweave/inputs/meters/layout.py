@@ -60,11 +60,13 @@ def find_layout(table: Table) -> Layout | None:
     if chosen := channels.choose(table, found):
         is_dated = wide.is_dated(chosen[0])
         dates = {column: kind for column, kind in kinds.items() if kind == "date" and not is_dated}
-        meters = grouping.find_meters(table, dates, row_channels is not None)
+        meters = grouping.find_meters(
+            table, dates, is_wide=True, has_channels=row_channels is not None
+        )
         meters = meters or Meters.one_a_row(table)
         times = [wide.column_times(table, channel, meters.times is not None) for channel in chosen]
         says_ends = wide.says_ends(chosen[0])
-    elif (meters := grouping.find_meters(table, kinds, has_channels=False)) and meters.times:
+    elif (meters := grouping.find_meters(table, kinds, is_wide=False)) and meters.times:
         found = _single_columns(table, taken)
         chosen = channels.choose(table, found)
         if not chosen:

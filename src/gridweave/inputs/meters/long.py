@@ -18,6 +18,10 @@ _COUNTER_NAME = re.compile(
     r"|period|slot|(?:time)?step|quarter|minute|time|t)"
     r"(?:of(?:day|year)|ending|beginning|number|index)?|(?:interval|period|slot)(?:id|no)"
 )
+_READING_TIME = re.compile(
+    r"(?:read(?:ing)?|start|end|local|utc)?(?:(?:date)?time(?:stamp)?|hour|interval)"
+    r"(?:start|end|ending|local|utc)?"
+)
 _ENDS = {"end", "ending", "ended", "to", "until", "stop", "bis", "ende", "fin"}
 _BOOKKEEPING = {"created", "updated", "modified", "inserted", "edited", "loaded", "installed"}
 _SAMPLE = 40
@@ -57,10 +61,18 @@ def row_times(table: Table, kinds: dict[int, str]) -> RowTimes | None:
     return RowTimes(both, date.columns + clock.columns, True, True, clock.marks_ends)
 
 
+def is_counter_name(key: str) -> bool:
+    return _COUNTER_NAME.fullmatch(key) is not None
+
+
 def is_named_as_time(table: Table, column: int) -> bool:
-    key = table.keys[column]
-    is_time = "time" in key or "stamp" in key or _COUNTER_NAME.fullmatch(key) is not None
-    return is_time and not _says(table, column, _BOOKKEEPING)
+    """Whether the name can hardly mean anything but when a reading was taken."""
+    return _READING_TIME.fullmatch(table.keys[column]) is not None
+
+
+def hints_at_time(table: Table, column: int) -> bool:
+    is_time = _TIME_NAME.search(table.keys[column]) or is_named_as_time(table, column)
+    return bool(is_time) and not _says(table, column, _BOOKKEEPING) and len(table.keys[column]) > 1
 
 
 def _rank(table: Table, column: int) -> tuple[bool, ...]:
@@ -115,7 +127,9 @@ def _read(table: Table, column: int) -> Times:
             f"{table.headers[column]} {cells.as_id(found[error.position])[:40]!r} {error}. "
             "Write times as 2024-03-05 00:15.",
         ) from error
-    is_utc = settled.is_utc or _says_utc(table.keys[column])
+    zone = columns.find(table.keys, ("timezone", "tz"))
+    zone_is_utc = zone is not None and bool((table.cells[zone] == "UTC").all())
+    is_utc = settled.is_utc or zone_is_utc or _says_utc(table.keys[column])
     return Times(settled.seconds[codes], is_utc, settled.remark)
 
 
