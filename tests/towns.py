@@ -210,7 +210,10 @@ def assert_sound(ensemble, home_ids, folder):
     With a year of demand, that holds at the heaviest and lightest hours too, within all ratings.
     """
     layout = ensemble.standard.secondary.layout
-    limits, longest_m = (EN_50160, 501) if layout == "mains" else (RANGE_A, 150)
+    limits, longest_m = RANGE_A, 150
+    if layout == "mains":
+        # The reach is planned in a plane, and lines are measured on the ellipsoid.
+        limits, longest_m = EN_50160, ensemble.standard.secondary.longest_main_m + 1
     for number, network in enumerate(ensemble):
         graph, nodes, edges = (
             network.to_networkx(),

@@ -142,8 +142,8 @@ class _Reader:
         self._line_amperes = circuit.rated_amperes[1:]
         phase_va = 1e3 * circuit.kva / codes.PHASE_COUNT[circuit.node_phases]
         self._transformer_amperes = phase_va / circuit.standard.phase_volts
-        self._deltas = {row: buses.names[row] for row in np.flatnonzero(circuit.is_delta_unit)}
-        self._deltas |= {0: buses.names[0]} if buses.has_grid else {}
+        deltas = np.flatnonzero(circuit.is_delta_unit).tolist() + ([0] if buses.has_grid else [])
+        self._deltas = {row: buses.names[row] for row in deltas}
         units, line_volts = circuit.standard.units, circuit.standard.line_volts
         low_volts = np.where(circuit.is_transformer, units.secondary_v[circuit.unit], line_volts)
         self._ratio = low_volts / line_volts

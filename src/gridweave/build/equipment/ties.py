@@ -46,7 +46,7 @@ def _close_rings(circuit: Circuit, ends: np.ndarray, metres: np.ndarray, worth_m
 
     near = np.flatnonzero(circuit.tie_node >= 0)
     far = np.searchsorted(circuit.node, circuit.tie_node[near])
-    backed_up = set[int]().union(*map(ring, near, far))
+    backed_up = set[int]().union(*map(ring, near.tolist(), far.tolist()))
     queue = [(-np.inf, tie) for tie in range(len(ends))]
     while queue:
         promised, tie = heapq.heappop(queue)
