@@ -29,7 +29,8 @@ def read_homes(path: Path, recipe: Recipe, notes: list[str], commercial: bool = 
     table = rows if layout is None else rows.take(layout.meters.first_rows)
     check_limit(path, len(table.cells), MAX_HOMES, "homes")
     lonlat, mark = _positions(table, recipe)
-    ids = _ids(table, columns.HOME_IDS, lonlat, mark, "home", layout and layout.meters.id_columns)
+    id_columns = None if layout is None else layout.meters.id_columns
+    ids = _ids(table, columns.HOME_IDS, lonlat, mark, "home", id_columns)
     has_loads = layout is not None or amounts.average_columns(table)
     if recipe.homes.assume_loads and not has_loads and footprints.has_classes(table):
         return footprints.customers(table, ids, lonlat, recipe, notes, commercial)

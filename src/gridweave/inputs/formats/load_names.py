@@ -113,7 +113,9 @@ def words(header: str) -> list[str]:
     """The words of `AvgLoad_kWh`, `avg load (kWh)` or `avgloadkwh` alike."""
     text = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", header))
     text = _SPLIT_UNIT.sub(lambda found: re.sub(r"[\W_]", "", found[0]).lower(), text)
-    text = re.sub(r"[kKM]?Wh?(?![a-z])|[A-Z](?=[a-z]{2})", lambda found: f" {found[0]}", text)
+    text = re.sub(
+        r"[kKM]?Wh?(?![a-z])|(?<![a-z])kW|[A-Z](?=[a-z]{2})", lambda found: f" {found[0]}", text
+    )
     found = []
     for word in re.findall(r"[a-z]+", text.lower()):
         parts = [] if word in _KNOWN or units.named(word) else _PART.findall(word)

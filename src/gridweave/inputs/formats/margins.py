@@ -51,7 +51,7 @@ def _totals_and_remarks(table: Table) -> np.ndarray:
     is_total[suspects] = _labelled(table.take(suspects), _TOTAL)
     is_remark[suspects] = _labelled(table.take(suspects), _REMARK)
     homes = ~is_total & ~unplaced
-    for row in np.flatnonzero(is_total & ~unplaced):  # a spreadsheet may sum the positions too
+    for row in np.flatnonzero(is_total & ~unplaced).tolist():  # positions may be summed too
         unplaced[row] = _sums_up(table, row, columns.position_columns(table.keys), homes)
     if unplaced[-1:].any() and not is_total[-1]:
         filled = [column for column, cell in table.cells.iloc[-1].items() if cells.as_id(cell)]
