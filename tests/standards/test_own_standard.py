@@ -98,3 +98,16 @@ def test_a_key_that_only_paper_has_chooses_paper(tmp_path):
     assert town.build(tmp_path, recipe, standard=None, members=0).standard.name == "paper"
     with pytest.raises(gridweave.InputError, match=r"us has no key secondary\.max_chain_homes"):
         town.build(tmp_path, recipe, standard="us")
+
+
+@pytest.mark.parametrize("table", ["demand", "substation", "underground", "protection"])
+def test_eu_at_11_kv_without_an_optional_table(table, tmp_path):
+    gridweave.copy_standard("eu", "mine")
+    edit("mine/standard.toml", "primary_kv = 20", "primary_kv = 11")
+    rules = Path("mine/standard.toml")
+    rules.write_text(re.sub(rf"\[{table}\]\n(.+\n)+", "", rules.read_text()))
+    town = grid_town(2, 40)
+    ensemble = town.build(tmp_path, standard="mine", members=0)
+    assert getattr(ensemble.standard, table) is None
+    assert set(ensemble.member(0).nodes.nominal_v) == {400, 11_000}
+    assert_sound(ensemble, town.home_table().hid, tmp_path)

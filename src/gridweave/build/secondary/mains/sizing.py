@@ -18,6 +18,8 @@ def size_mains(circuit: Circuit) -> None:
     """For low-voltage networks that are laid out, with A standing for any single phase."""
     rules = circuit.standard.secondary
     assert isinstance(rules, Mains)
+    units = circuit.standard.units
+    circuit.nominal_v[circuit.is_low] = units.secondary_v[units.family(3)[0]]
     _balance_phases(circuit)
     phase_w = peaks.low_voltage_peak_w(circuit, by_phase=True)
     excess_w = ratings.peak_excess_w(circuit)
