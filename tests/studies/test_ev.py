@@ -159,9 +159,12 @@ def test_a_case_does_not_depend_on_what_else_is_asked(us_town):
 def test_the_days_hold_the_years_peak_and_more_days_keep_their_sessions(us_town):
     network = gridweave.load(us_town).member(0)
     peak = network.demand(network.nodes.query("label == 'H'").node_id).sum(axis=1).idxmax()
-    one, three = (study(us_town, adoption_pct=[0], days=days) for days in (1, 3))
-    assert peak in one.indexes["time"] and three.sizes["time"] == 72
-    xr.testing.assert_equal(one.session_kwh, three.session_kwh.sel(day=one.day))
+    one, nine = (study(us_town, adoption_pct=[100], days=days) for days in (1, 9))
+    assert peak in one.indexes["time"] and nine.sizes["time"] == 9 * 24
+    xr.testing.assert_equal(one.session_kwh, nine.session_kwh.sel(day=one.day))
+    assert np.allclose(one.load_kw, nine.load_kw.sel(time=one.time), rtol=5e-3)
+    cars_kwh = nine.load_kw.sum("time").diff("adoption_pct")
+    assert np.allclose(cars_kwh, nine.session_kwh.sum(), rtol=0.05)  # the rest is losses
     assert not one.session_kwh.equals(study(us_town, adoption_pct=[0], seed=1).session_kwh)
 
 

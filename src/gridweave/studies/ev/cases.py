@@ -1,6 +1,7 @@
 """Solving one substation at each level of adoption, with each way of charging."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,13 +63,11 @@ def _flows(
     without_cars = flow.through(hours)
     # Zeros that are never written take no memory, so a year costs only the hours that are solved.
     year_kw = np.zeros((YEAR, len(homes)), np.float32)
-    schedules = (
-        lambda: charging.on_arrival(fleet, chargers),
-        lambda: charging.delayed(fleet, chargers),
-        lambda: charging.managed(fleet, chargers, circuit, homes),
-    )
+    managed = partial(charging.managed, circuit=circuit, homes=homes)
+    schedules = charging.on_arrival, charging.delayed, managed
     for way, schedule in zip(charging.WAYS, schedules, strict=True):
-        year_kw[hours] = schedule().reshape(len(homes), len(hours)).T
+        for week in fleet.by_week():
+            year_kw[week.hours] = np.moveaxis(schedule(week, chargers), 0, -1)
         for level in levels.tolist():
             cars = np.flatnonzero(fleet.owned_from_pct <= level)
             added = Added(flow.customers[homes[cars]], np.full(len(cars), 1e3), year_kw.T, cars)

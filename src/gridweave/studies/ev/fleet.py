@@ -1,5 +1,6 @@
 """Who owns a car, when it is plugged in, and how much it needs. No network comes into this."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ LEAVING_HOUR = 7
 CHARGER_KW = 7.36
 _CHARGING_SHARE = 0.7
 _ENERGY_SHAPE = 4
+_WEEK = 7
 
 
 class Habits(NamedTuple):
@@ -52,6 +54,14 @@ class Fleet:
 
     def take(self, cars: np.ndarray) -> "Fleet":
         return Fleet(self.days, self.owned_from_pct[cars], self.plug_in[cars], self.kwh[cars])
+
+    def by_week(self) -> Iterator["Fleet"]:
+        """Seven of the days at a time, which bounds the memory that their schedules take."""
+        for start in range(0, len(self.days), _WEEK):
+            days = slice(start, start + _WEEK)
+            yield Fleet(
+                self.days[days], self.owned_from_pct, self.plug_in[:, days], self.kwh[:, days]
+            )
 
 
 def hours_of(days: np.ndarray) -> np.ndarray:

@@ -144,7 +144,7 @@ def _assumptions(study: Study, results: Results, chargers: Chargers) -> list[str
         f"Every car takes part, and is to be full by {LEAVING_HOUR:02d}:00. Delayed, it starts at "
         f"{off_peak:%H:%M}. Managed, it fills the valleys of its transformer's load.",
         f"The region's heaviest days are solved hour by hour: {first_few(days, 10)}. "
-        "More days would find more overloads.",
+        "The count of overloads grows with the number of days.",
         f"An overload is any hour above {limits.loading_pct:g}% of the normal rating. The range is "
         f"that of {limits.name}, {limits.normal_pu[0]:g} to {limits.normal_pu[1]:g} pu.",
         "New sizes carry the load with the standard's margin. They are not chosen to mend voltage.",

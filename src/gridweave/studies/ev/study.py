@@ -20,7 +20,7 @@ from gridweave.studies.ev.results import Results
 from gridweave.studies.frame import ALL, Study, Subject, listed, numbers
 from gridweave.support.files import Source
 
-_ADOPTION_PCT = 10, 25, 50, 75, 100
+_ADOPTION_PCT = 10, 25, 50, 100
 _CHARGERS_KW = 1, 50
 
 
@@ -47,7 +47,7 @@ def ev_study(
         out: A folder for the tables, ev.png and ev.html.
         substations: Their ids. Unless told, all.
         members: Their numbers. Unless told, all.
-        adoption_pct: The shares of homes with a car. Unless told, 10, 25, 50, 75 and 100.
+        adoption_pct: The shares of homes with a car. Unless told, 10, 25, 50 and 100.
             0 is always solved too.
         charger_kw: The power of a charger.
         off_peak_hour: The hour of the day at which delayed charging starts.
