@@ -112,7 +112,7 @@ def _to_replace(results: Results, top: float) -> pd.DataFrame:
     needed = results.replacements[results.replacements.adoption_pct == top]
     if needed.empty:
         return needed
-    is_unit = needed.part.isin(["transformer", "substation"])
+    is_unit = needed.part == "transformer"
     needed = needed.assign(
         new_rating=needed.new_rating * is_unit,
         replace_with=needed.replace_with.where(is_unit, "in replacements.csv"),
