@@ -1,6 +1,6 @@
 """Solving one substation at each level of adoption, with each way of charging."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -64,7 +64,7 @@ def _flows(
     # Zeros that are never written take no memory, so a year costs only the hours that are solved.
     year_kw = np.zeros((YEAR, len(homes)), np.float32)
     managed = partial(charging.managed, circuit=circuit, homes=homes)
-    schedules = charging.on_arrival, charging.delayed, managed
+    schedules: list[Callable[..., np.ndarray]] = [charging.on_arrival, charging.delayed, managed]
     for way, schedule in zip(charging.WAYS, schedules, strict=True):
         for week in fleet.by_week():
             year_kw[week.hours] = np.moveaxis(schedule(week, chargers), 0, -1)
