@@ -253,13 +253,18 @@ def test_build_from_a_place(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("GRIDWEAVE_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     monkeypatch.setattr(socket, "getaddrinfo", socket.getaddrinfo)  # OSMnx replaces it
-    with serving(lambda path: (200, json.dumps(replies[path]).encode())) as (url, asked):
+
+    def reply(path):
+        return (200, json.dumps(replies[path]).encode()) if path in replies else (404, b"")
+
+    with serving(reply) as (url, asked):
         # Should the recipe's keys be ignored, the request still stays with the stand-in.
         for name in "NOMINATIM", "OVERPASS":
             monkeypatch.setenv(f"GRIDWEAVE_{name}_URL", f"{url}/ignored")
         text = f'[download]\nnominatim_url = "{url}"\noverpass_url = "{url}"\ntimeout_s = 20'
         cli("build", write("r.toml", text), out="p", place="Town", members=0, workers=1)
-    assert asked == list(replies) and stored_recipe("p")["inputs"]["place"] == "Town"
+    assert asked == ["/search", "/status", "/interpreter"]
+    assert stored_recipe("p")["inputs"]["place"] == "Town"
     assert gridweave.load("p").arrays.home.values.tolist() == ["w2"]
 
 

@@ -66,7 +66,7 @@ def test_an_optional_table_may_be_left_out(table, tmp_path):
     [
         ("standard.toml", "= 12.47", "= 12470", r"standard.toml: system.primary_kv is 12470.*72"),
         ("standard.toml", "reach_m = 90", "raech_m = 90", "Did you mean secondary.reach_m"),
-        ("standard.toml", '"streets"', '"mesh"', 'set layout to "chains" or "streets"'),
+        ("standard.toml", '"streets"', '"mesh"', 'set layout to "chains", "streets" or "mains"'),
         ("standard.toml", "[0.95, 1.05]", "[1.05, 0.95]", r"give normal_pu as \[low, high\]"),
         ("conductors.csv", ",200,", ",lots,", "conductors.csv, line 2: amperes is 'lots'"),
         ("conductors.csv", "acsr_1_0,primary", "acsr_2,primary", "line 3: .*repeated. Give each"),
@@ -89,7 +89,7 @@ def test_a_copy_never_overwrites_edits():
     gridweave.copy_standard("us", "mine")
     with pytest.raises(gridweave.InputError, match="mine is not empty"):
         gridweave.copy_standard("paper", "mine")
-    with pytest.raises(gridweave.InputError, match=r"no standard 'uk'. Use paper, us"):
+    with pytest.raises(gridweave.InputError, match=r"no standard 'uk'. Use eu, paper, us"):
         gridweave.copy_standard("uk", "other")
 
 
