@@ -2,18 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gridweave.cli.terminal import row
-from gridweave.package.ensemble import Ensemble
 from gridweave.package.paths import UNRELEASED
 from gridweave.support.text import counted, figure
+
+if TYPE_CHECKING:
+    from gridweave.package.ensemble import Ensemble
 
 _LISTED_CHANGES = 25
 _LISTED_RANGES = 10
 
 
-def ensemble_summary(ensemble: Ensemble, with_compliance: bool = True) -> Iterator[str]:
+def ensemble_summary(ensemble: "Ensemble", with_compliance: bool = True) -> Iterator[str]:
     descriptor, standard = ensemble.descriptor, ensemble.standard
     ours, system = descriptor["gridweave"], standard.system
     total = defaultdict(int, ours["summary"])

@@ -118,7 +118,7 @@ def _edge_list(network: Network, numbers: pd.Series) -> gpd.GeoDataFrame:
     fed = tables.fed_rows(circuit)
     # The authors' scripts take per unit of 1 kVA, and one impedance for the whole 240 V loop.
     to_their_base = np.where(circuit.is_loop[fed], 2e-3, 1e-3)
-    is_buried = circuit.standard.lines.kinds[circuit.conductor[fed]] == "underground"
+    is_buried = circuit.is_buried[fed]
     # They look up their own spelling.
     conductor = edges.conductor.replace("pigeon", "pegion").str.title()
     columns = {

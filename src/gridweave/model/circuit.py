@@ -181,6 +181,11 @@ class Circuit:
         return self.is_customer | (self.kind == codes.node_kind("meter_bank"))
 
     @property
+    def is_buried(self) -> np.ndarray:
+        """Lines whose conductor is an underground one."""
+        return (self.conductor >= 0) & (self.standard.lines.kinds == "underground")[self.conductor]
+
+    @property
     def is_fused_at_board(self) -> np.ndarray:
         """Lines that leave a transformer's low-voltage board, where the standard lays mains."""
         has_boards = isinstance(self.standard.secondary, Mains)

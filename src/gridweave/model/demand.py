@@ -52,6 +52,11 @@ class Demand:
     def mean_w(self) -> np.ndarray:
         return self.day_w.mean(axis=1)
 
+    @property
+    def size_w(self) -> np.ndarray:
+        """The mean with hours of export counted as load, so never negative."""
+        return np.abs(self.day_w).mean(axis=1)
+
     @cached_property
     def scale(self) -> np.ndarray:
         """Watts per unit of the shape, by customer and hour of the day."""

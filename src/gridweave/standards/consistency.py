@@ -8,7 +8,7 @@ from gridweave.standards.rules import Mains, Streets
 from gridweave.standards.standard import Standard
 
 # A package stores a conductor's row in one signed byte.
-_MAX_CONDUCTORS = 127
+MAX_CONDUCTORS = 127
 
 
 class Fault(NamedTuple):
@@ -51,8 +51,8 @@ def _bad_spacings(standard: Standard) -> Iterator[Fault]:
 
 
 def _bad_conductors(standard: Standard) -> Iterator[Fault]:
-    if len(standard.conductors) > _MAX_CONDUCTORS:
-        yield Fault("conductors", _MAX_CONDUCTORS, f"keep at most {_MAX_CONDUCTORS} rows.")
+    if len(standard.conductors) > MAX_CONDUCTORS:
+        yield Fault("conductors", MAX_CONDUCTORS, f"keep at most {MAX_CONDUCTORS} rows.")
     wires = {wire.name for wire in standard.wires}
     strung = Counter(place.name for place in standard.spacings if place.role == "phase")
     with_neutral = {place.name for place in standard.spacings if place.role == "neutral"}

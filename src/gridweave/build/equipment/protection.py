@@ -22,9 +22,7 @@ def protect(circuit: Circuit, current: np.ndarray) -> None:
     is_trunk, needed = trunk_lines(circuit, current), rules.margin * current
     circuit.device[circuit.is_head] = _BREAKER
     if rules.ring_main_units:
-        is_kiosk = circuit.is_transformer & (
-            standard.lines.kinds[circuit.conductor] == "underground"
-        )
+        is_kiosk = circuit.is_transformer & circuit.is_buried
         circuit.device[is_trunk & is_kiosk[circuit.parent]] = _SWITCH
     _section_trunks(circuit, is_trunk, rules)
     _fuse_laterals(circuit, is_trunk, needed)

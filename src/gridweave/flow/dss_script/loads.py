@@ -23,7 +23,7 @@ def shared_shapes(demand: Demand) -> tuple[Demand, np.ndarray, np.ndarray]:
     by_hour = np.divide(scale, level, out=np.zeros_like(scale), where=level > 0).round(_DIGITS)
     keys = np.column_stack([demand.shape, by_hour])
     _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    size_w = np.abs(demand.day_w).mean(axis=1)
+    size_w = demand.size_w
     sizes = size_w[first, None]
     days = np.divide(demand.day_w[first], sizes, out=np.ones_like(scale[first]), where=sizes > 0)
     return Demand(days, demand.shape[first], demand.shapes), group.ravel(), size_w

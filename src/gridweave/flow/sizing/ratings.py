@@ -147,8 +147,7 @@ def families(
     circuit: Circuit, use: str, lines: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Split the marked lines by phases and kind: each part's conductors, and its mark."""
-    catalogue = circuit.standard.lines
-    is_buried = (circuit.conductor >= 0) & (catalogue.kinds == "underground")[circuit.conductor]
+    catalogue, is_buried = circuit.standard.lines, circuit.is_buried
     is_three_phase = circuit.line_phases == codes.THREE_PHASE
     for phases, strung in (1, ~is_three_phase), (3, is_three_phase):
         for kind, laid in ("overhead", ~is_buried), ("underground", is_buried):

@@ -8,9 +8,9 @@ import pandas as pd
 
 from gridweave.model import codes
 from gridweave.standards import folders, rows, rules
+from gridweave.standards.consistency import MAX_CONDUCTORS
 from gridweave.standards.standard import Standard
 
-_MAX_CONDUCTORS = 127  # a circuit keeps the row in one signed byte
 _FINEST_STEP = 0.002
 # A joint or switch has next to no impedance, and is never what limits a feeder.
 _JOINT_OHM_PER_M, _JOINT_AMPERES = 1e-4, 10_000.0
@@ -24,7 +24,7 @@ def nearest_standard(primary_v: float, frequency_hz: float) -> Standard:
     def distance(standard: Standard) -> tuple[float, bool, float]:
         return (
             abs(standard.system.frequency_hz - frequency_hz),
-            standard.name == folders.PUBLISHED,
+            standard.substation is None,  # a utility's design comes before an idealised one
             abs(standard.line_volts - primary_v),
         )
 
@@ -57,7 +57,7 @@ def conductor_rows(
     for coarseness in count():
         steps = (np.log(figures) / (_FINEST_STEP * 1.5**coarseness)).round()
         group = steps.assign(is_low=nodes.is_low).groupby([*figures, "is_low"]).ngroup()
-        if taken + group.max() < _MAX_CONDUCTORS:
+        if taken + group.max() < MAX_CONDUCTORS:
             break
     is_low = nodes.is_low.groupby(group).first()
     # These uses keep the rows out of the way when a reference is equipped by the standard's rules.

@@ -29,7 +29,7 @@ def feeder_layouts(circuit: Circuit) -> pd.DataFrame:
     transformers, feeder = transformer_layouts(circuit), circuit.feeder
     layouts = transformers.groupby(feeder[transformers.index]).median()
     is_primary, is_main = ~circuit.is_low, _is_main(circuit)
-    is_buried = circuit.standard.lines.kinds[circuit.conductor] == "underground"
+    is_buried = circuit.is_buried
 
     def total(values: np.ndarray) -> pd.Series:
         return pd.Series(values).groupby(feeder).sum()[layouts.index]

@@ -73,7 +73,7 @@ class MapLayers:
         fed = tables.fed_rows(circuit)
         flags = {
             "reversed": edges.to_node.to_numpy() == self._usage.lines.from_node.to_numpy()[lines],
-            "underground": circuit.standard.lines.kinds[circuit.conductor[fed]] == "underground",
+            "underground": circuit.is_buried[fed],
             "service": edges.kind.to_numpy() == "service",
         }
         state = circuit.line_phases[fed] + sum(bit * flags[name] for name, bit in _FLAGS.items())

@@ -84,7 +84,7 @@ class _Planner:
 
         # Each customer's part of its own transformer's peak.
         host = np.searchsorted(stations, joints.shortest_ways(stations)[2][joint])
-        size_w = np.abs(demand.day_w).mean(axis=1)
+        size_w = demand.size_w
         peak_ratio = peak_of_groups(host, demand) / np.maximum(np.bincount(host, size_w), 1)
         load_w = np.bincount(joint, size_w * peak_ratio[host], len(joints))
         is_served = np.bincount(joint, minlength=len(joints)) > 0

@@ -38,7 +38,7 @@ def _balance_phases(circuit: Circuit) -> None:
     """
     is_single, order = circuit.line_phases != codes.THREE_PHASE, circuit.tree.order
     is_first = is_single & ~is_single[circuit.parent]
-    mean_w = circuit.tree.sum_below(circuit.on_nodes(np.abs(circuit.demand.day_w).mean(axis=1)))
+    mean_w = circuit.tree.sum_below(circuit.on_nodes(circuit.demand.size_w))
     totals_w = {unit: [0.0] * 3 for unit in np.flatnonzero(circuit.is_transformer).tolist()}
     for row in order[is_first[order]].tolist():
         totals = totals_w[circuit.transformer[row]]
@@ -51,7 +51,7 @@ def _balance_phases(circuit: Circuit) -> None:
 
 def _size_transformers(circuit: Circuit, phase_w: np.ndarray, rules: Mains) -> None:
     standard, rows = circuit.standard, circuit.is_transformer
-    is_buried = standard.lines.kinds[circuit.conductor[circuit.is_customer]] == "underground"
+    is_buried = circuit.is_buried[circuit.is_customer]
     has_mains = circuit.served(~circuit.is_service[circuit.branch[circuit.is_customer]])
     smallest_kva = np.where(
         circuit.served(is_buried), rules.smallest_kiosk_kva, has_mains * rules.smallest_pole_kva

@@ -58,7 +58,7 @@ def site_stations(
 
 def _share_of_peak_w(demand: Demand) -> np.ndarray:
     """Each customer's part of the common peak, by its size and not by its luck in that hour."""
-    size_w = np.abs(demand.day_w).mean(axis=1)
+    size_w = demand.size_w
     return size_w * np.abs(demand.total()).max() / max(size_w.sum(), 1)
 
 
