@@ -29,13 +29,15 @@ def random_territory(seed, nodes=6, loops=2, tight=True):
     load = np.array([0, *(chance.choice([0, 1, 1]) * chance.randint(5, 60) * 1000 for _ in graph)])
     load[-1] = 30_000
     slack = chance.choice([0.4, 0.7, 2]) if tight else 100
+    road_mm = np.array([data["weight"] for *_, data in graph.edges(data=True)])
     return PrimaryProblem(
         np.array(graph.edges),
-        np.array([data["weight"] for *_, data in graph.edges(data=True)]),
+        road_mm,
         np.array([0, *(50_000 + reach[n] for n in range(1, nodes + 1))]),
         load,
         max(load.max(), slack * load.sum()),
         (chance.choice([0.15, 0.4, 9]) if tight else 100) * load.sum() * max(reach.values()),
+        series_mm=road_mm,
     )
 
 

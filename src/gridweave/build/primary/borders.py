@@ -49,7 +49,12 @@ def draw_territories(layout: Layout, offset_m: np.ndarray) -> list[Territory]:
         roads = roads_of.get(substation, np.zeros(0, dtype=int))
         feeder_mm = distance[nodes].astype(int) - head_start[substation]
         problem = PrimaryProblem(
-            local[layout.road_ends[roads]], road_mm[roads], feeder_mm, load_w[nodes], *limits
+            local[layout.road_ends[roads]],
+            road_mm[roads],
+            feeder_mm,
+            load_w[nodes],
+            *limits,
+            series_mm=road_mm[roads],
         )
         territories.append(
             Territory(

@@ -58,7 +58,7 @@ class Forest:
         self.parents, self.edges, self.loads = (
             np.frombuffer(values, np.int64) for values in (self.parent, self.edge, self.load)
         )
-        self.series_mm = np.append(problem.road_mm, np.zeros(len(parent)))
+        self.series_mm = np.append(problem.series_mm, np.zeros(len(parent)))
 
     def used_edges(self) -> np.ndarray:
         return np.sort(self.edges[1:][self.loads[1:] > 0])

@@ -21,11 +21,12 @@ class PrimaryProblem:
     """
 
     ends: np.ndarray
-    road_mm: np.ndarray
+    road_mm: np.ndarray  # what is minimised: a known line counts for less than its length
     feeder_mm: np.ndarray  # per node, along the roads
     load_w: np.ndarray  # per node; positive for transformers only
     capacity_w: float
     max_watt_mm: float  # the LinDistFlow limit, as load times length summed along a path
+    series_mm: np.ndarray  # per road: its whole length, which that limit counts
 
     @property
     def tap(self) -> int:
