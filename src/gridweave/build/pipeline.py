@@ -39,6 +39,7 @@ def build_package(
     osm: Source | None = None,
     place: str | None = None,
     weather: Source | None = None,
+    known_lines: Source | None = None,
     crs: str | None = None,
     standard: Source | None = None,
     members: int | None = None,
@@ -61,11 +62,12 @@ def build_package(
         osm: An OpenStreetMap extract, for the layers not given.
         place: A place to download from OpenStreetMap, instead of `osm`.
         weather: A year of hourly temperatures, as an EPW or CSV file.
+        known_lines: Primary lines that exist, as a file of lines or an OpenStreetMap extract.
         crs: The coordinate system of files that state none, such as `EPSG:32617`.
         standard: `auto`, `us`, `eu`, `paper`, or a folder that `copy_standard` made.
         members: How many to add to member 0, the optimum.
         seed: The seed of those members.
-        spread: `paper`, or `wide` to move the borders between territories too.
+        spread: `paper`, `wide` to move the territories too, or `full` to vary the design too.
         method: `fast` or `milp`.
         solver: For `milp`: a solver, by its PuLP name.
 
@@ -88,6 +90,7 @@ def build_package(
         osm=osm,
         place=place,
         weather=weather,
+        known_lines=known_lines,
         crs=crs,
         standard=standard,
         members=members,

@@ -28,7 +28,11 @@ app.add_typer(study, name="study")
 Standard = Annotated[str | None, option("auto, us, eu, paper, or a folder. [default: auto]")]
 Members = Annotated[int | None, option("Members beyond the optimum. [default: 20]")]
 Seed = Annotated[int | None, option("The seed of the members. [default: 0]")]
-Spread = Annotated[str | None, option("paper, or wide to move territories too. [default: paper]")]
+Spread = Annotated[
+    str | None,
+    option("paper, wide to move territories too, or full to vary the design too. [default: paper]"),
+]
+KnownLines = Annotated[Path | None, option("Primary lines that exist, which members prefer.")]
 Method = Annotated[str | None, option("fast or milp. [default: fast]")]
 Scheduler = Annotated[str | None, option("The address of a Dask scheduler to work on instead.")]
 Crs = Annotated[str | None, option("The system of files that state none, such as EPSG:32617.")]
@@ -62,6 +66,7 @@ def build(
     osm: Annotated[Path | None, option("An OpenStreetMap extract, for layers not given.")] = None,
     place: Annotated[str | None, option("A place to download from OpenStreetMap.")] = None,
     weather: Annotated[Path | None, option("A year of temperatures, as EPW or CSV.")] = None,
+    known_lines: KnownLines = None,
     crs: Crs = None,
     standard: Standard = None,
     members: Members = None,
@@ -145,6 +150,7 @@ def release(
     releases: Annotated[Path, option("The folder of all releases.")] = Path("releases"),
     gates: Gates = None,
     baseline: Baseline = None,
+    known_lines: KnownLines = None,
     standard: Standard = None,
     members: Members = None,
     seed: Seed = None,

@@ -1,6 +1,6 @@
 """The three layers of a region, and the limits on their size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +29,8 @@ class Points:
     use: np.ndarray  # one of USES for each customer; empty text for substations
     day_given: np.ndarray  # whether its hours of `watts` are the user's, or only their mean
     year_w: np.ndarray  # for each customer: its metered hours of the year as an array, or None
+    #: The outlines of all buildings in the file, in degrees, whether or not they are customers.
+    footprints: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=object))
 
     @classmethod
     def of(
@@ -67,6 +69,7 @@ class Points:
             self.use[rows],
             self.day_given[rows],
             self.year_w[rows],
+            self.footprints,
         )
 
     def name(self, rows: np.ndarray) -> str:

@@ -13,7 +13,9 @@ from gridweave.inputs.buildings import homes_from_buildings
 from gridweave.inputs.checks import RoadFinder
 from gridweave.inputs.demand import customer_demand
 from gridweave.inputs.formats import osm
+from gridweave.inputs.known_lines import mapped_lines, read_known_lines
 from gridweave.inputs.layers import MAX_EXTENT_M, Points, RoadLines, check_limit
+from gridweave.inputs.obstacles import gather_obstacles
 from gridweave.inputs.points import read_homes, read_substations
 from gridweave.inputs.recipe import FILE_LAYERS, SAMPLE
 from gridweave.inputs.roads import read_boundary, read_roads
@@ -34,6 +36,8 @@ class Region:
     demand: Demand  # of the homes
     substations: Points
     sites: Sites  # mapped transformers and cable cabinets
+    known_lines: np.ndarray  # primary lines that exist, in degrees
+    obstacles: np.ndarray  # buildings and water, in degrees, if the standard heeds the map
     notes: list[str]  # what was kept, left out and assumed
     sources: list[dict[str, Any]]
 
@@ -109,7 +113,13 @@ def read_region(recipe: Recipe) -> Region:
         finder.refuse_far(stations)
     sites = mapped_sites(extract if inputs.osm or inputs.place else road_map, plane)
     sources = provenance.file_sources(recipe, paths) + downloads
-    return Region(recipe, roads, homes, demand, stations, sites, notes, sources)
+    known = obstacles = np.empty(0, dtype=object)
+    if recipe.design.primary.heed_map:
+        maps = [extract] if road_map is extract else [extract, road_map]
+        known, obstacles = mapped_lines(maps), gather_obstacles(maps, homes.footprints)
+    if inputs.known_lines:
+        known = read_known_lines(paths["known_lines"], inputs.crs, notes)
+    return Region(recipe, roads, homes, demand, stations, sites, known, obstacles, notes, sources)
 
 
 def _middle(roads: RoadLines) -> tuple[float, float]:

@@ -17,7 +17,7 @@ DAILY_SHAPE = (
     *(1.21, 1.22, 1.24, 1.22, 1.28, 1.34, 1.44, 1.36, 1.34, 1.26, 0.95, 0.69),
 )
 
-Layer = Literal["roads", "homes", "substations", "boundary", "osm", "weather"]
+Layer = Literal["roads", "homes", "substations", "boundary", "osm", "weather", "known_lines"]
 
 
 class Inputs(Settings):
@@ -40,6 +40,8 @@ class Inputs(Settings):
     """A place to download from OpenStreetMap, instead of `osm`."""
     weather: str | None = None
     """A year of hourly temperatures, as an EPW or CSV file. Unset: typical for the latitude."""
+    known_lines: str | None = None
+    """Primary lines that exist, as a file of lines or an extract. Every member prefers them."""
     crs: str | None = None
     """The coordinate system of files that state none and are not in degrees, as `EPSG:32617`."""
     encoding: str | None = None
@@ -139,14 +141,14 @@ class Sampling(Settings):
     """How many to add to member 0."""
     seed: int = Field(default=0, ge=0)
     """The seed of the samplers. The optimum does not depend on it."""
-    spread: Literal["paper", "wide"] = "paper"
-    """`wide` also moves the borders between territories."""
+    spread: Literal["paper", "wide", "full"] = "paper"
+    """`wide` also moves the territories' borders. `full` gives each member its own design too."""
     temperature_m: float = Field(default=40, gt=0)
     """A network longer by this much is e times less likely."""
     sweeps: int = Field(default=8, ge=1)
     """Steps of the Markov chain for each loop in a territory's roads."""
     border_sigma_m: float = Field(default=500, ge=0)
-    """For `wide`: the standard deviation of each substation's offset in distance."""
+    """For `wide` and `full`: the standard deviation of each substation's offset in distance."""
 
 
 class Recipe(Settings):

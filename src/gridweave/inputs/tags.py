@@ -4,6 +4,13 @@ import re
 from collections.abc import Mapping
 
 _GONE = ("ruins", "ruined", "abandoned", "demolished", "razed", "destroyed", "removed")
+WATER_TAGS = {
+    "natural": ["water", "coastline"],
+    "landuse": ["reservoir"],
+    "waterway": ["river", "canal", "riverbank", "dock"],
+}
+_WATER_KEYS = set(WATER_TAGS)
+_NARROW_WATER = "stream", "ditch", "drain"
 _NUMBER = r"\d{1,5}(?:[.,]\d+)?"
 _LENGTH = re.compile(
     rf"{_NUMBER}\s*(?:(?P<feet>['\u2019\u2032]|ft|feet|foot)\.?\s*(?P<inches>{_NUMBER})?|(?P<cm>cm))?"
@@ -52,3 +59,17 @@ def metres(value: str | None) -> float:
     if found["feet"]:
         return (number(value) + number(found["inches"]) / 12) * _METRES_PER_FOOT
     return number(value) / (100 if found["cm"] else 1)
+
+
+def is_water(tags: Mapping[str, str]) -> bool:
+    """Open water that is too wide for an ordinary span, or its shore."""
+    if not (_WATER_KEYS & tags.keys()) or tags.get("water") in _NARROW_WATER:
+        return False
+    if any(is_set(tags, key) for key in ("tunnel", "covered", "intermittent")):
+        return False
+    return any(tags.get(key) in values for key, values in WATER_TAGS.items())
+
+
+def is_watercourse(tags: Mapping[str, str]) -> bool:
+    """Whether water is drawn as a line even where it closes, as a coast does around an island."""
+    return tags.get("waterway") in ("river", "canal") or tags.get("natural") == "coastline"

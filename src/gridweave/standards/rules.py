@@ -171,6 +171,8 @@ class Primary(Solving):
     """The LinDistFlow drop past a feeder's end, on the largest conductor, in the same hour."""
     feeder_customers: int | None = Field(default=None, ge=1)
     """The most customers on one feeder."""
+    heed_map: bool = False
+    """Give a divided road one line, avoid buildings and water, and prefer mapped power lines."""
 
 
 class Equipment(Settings):

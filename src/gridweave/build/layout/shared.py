@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from gridweave.build.layout import segments as road_segments
 from gridweave.build.layout.density import is_dense
 from gridweave.build.layout.links import Links
-from gridweave.build.layout.spurs import grow_spurs
+from gridweave.build.layout.roads import prepare_roads
 from gridweave.build.runner import Runner
 from gridweave.build.secondary.chains import plan_chains
 from gridweave.build.secondary.mains import plan_mains
@@ -21,7 +20,6 @@ from gridweave.model.circuit import Circuit
 from gridweave.model.demand import Demand
 from gridweave.standards.standard import Standard
 from gridweave.support import geo, progress
-from gridweave.support.text import counted
 
 #: By the standard's `secondary.layout`.
 _PLANNERS = {"chains": plan_chains, "streets": plan_streets, "mains": plan_mains}
@@ -59,10 +57,7 @@ def lay_out(region: Region, recipe: Recipe, runner: Runner) -> Layout:
     standard, plane = recipe.design, geo.LocalPlane(region.homes.lonlat)
     homes = plane.to_metres(region.homes.lonlat)
     with progress.stage("Roads and spurs"):
-        lines = plane.shapes_to_metres(region.roads.lines)
-        segments = road_segments.node_lines(lines, region.roads.at_grade, recipe.roads)
-        segments, joins = road_segments.join_pieces(segments)
-        segments, spur_m = grow_spurs(segments, homes, recipe.roads)
+        segments, _, notes = prepare_roads(region, recipe, plane)
         links = Links(segments)
     mapped, is_cabinet = plane.to_metres(region.sites.lonlat), region.sites.is_cabinet
     survey = Survey(
@@ -99,7 +94,7 @@ def lay_out(region: Region, recipe: Recipe, runner: Runner) -> Layout:
         tap_m=_rounded(geo.distances_m(region.substations.lonlat, lonlat[tap])),
         low=low,
         low_lines=low_lines[low.is_low],
-        notes=_notes(joins, spur_m) + plan.notes,
+        notes=notes + plan.notes,
     )
 
 
@@ -129,15 +124,3 @@ def _low_voltage_circuit(
 
 def _rounded(metres: np.ndarray) -> np.ndarray:
     return np.maximum(metres.round(3), codes.MIN_LENGTH_M)
-
-
-def _notes(joins: list[float], spur_m: float) -> list[str]:
-    notes = []
-    if joins:
-        notes.append(
-            f"Joined {counted(len(joins), 'loose piece')} of road by the shortest links "
-            f"({sum(joins):,.0f} m in all, the longest {max(joins):,.0f} m)."
-        )
-    if spur_m:
-        notes.append(f"Added {spur_m / 1e3:,.1f} km of spurs to homes far from a road.")
-    return notes

@@ -22,13 +22,14 @@ from gridweave.inputs.layers import (
     check_file,
     check_limit,
 )
-from gridweave.inputs.tags import is_gone
+from gridweave.inputs.tags import WATER_TAGS, is_gone, is_water, is_watercourse
 from gridweave.support.text import counted
 
 SUFFIXES = (".pbf", ".osm", ".osm.gz", ".osm.bz2", ".osm.xml", ".osm.json")
 SUBSTATION_TAGS = ("substation", "sub_station", "station")
 EQUIPMENT_TAGS = ("transformer", "cable_distribution_cabinet")
 PLANT_TAGS = ("plant",)
+LINE_TAGS = ("minor_line",)
 SITE_AMENITIES = ("school", "university", "college", "hospital", "kindergarten")
 _KEYS = ("highway", "building", "landuse", "power", "amenity", "man_made")
 _ROAD_KEYS = "highway", "service"
@@ -55,13 +56,22 @@ class Extract:
     substations: list[Feature] = field(default_factory=list)
     equipment: list[Feature] = field(default_factory=list)  # transformers and cable cabinets
     plants: list[Feature] = field(default_factory=list)
+    power_lines: list[Feature] = field(default_factory=list)
+    water: list[Any] = field(default_factory=list)  # areas, and rivers and shores as lines
     motorways: int = 0
     unbuilt: int = 0
     incomplete: int = 0
 
-    def add_line(self, tags: Mapping[str, str], lines: list[Any]) -> None:
-        if "highway" not in tags:
-            return
+    def add_way(self, name: str, tags: Mapping[str, str], lines: list[Any]) -> None:
+        """`lines` are the parts of the way whose nodes are known."""
+        if "highway" in tags:
+            self._add_road(tags, lines)
+        if tags.get("power") in LINE_TAGS:
+            self.power_lines += [Feature(name, tags, line) for line in lines]
+        if is_water(tags):
+            self.water += lines if is_watercourse(tags) else _water_within(lines)
+
+    def _add_road(self, tags: Mapping[str, str], lines: list[Any]) -> None:
         reason = road_classes.why_not_followed({key: tags.get(key) for key in _ROAD_KEYS})
         unbuilt = reason in road_classes.UNBUILT or (not reason and _is_unbuilt(tags))
         self.motorways += reason in road_classes.MOTORWAYS
@@ -110,6 +120,20 @@ class Extract:
         return RoadLines(lines, np.zeros(len(lines), dtype=bool), self.origin)
 
 
+def _water_within(shores: list[Any]) -> list[Any]:
+    """Where an extract cuts a lake off, its shores stand for it: a hull would flood the land."""
+    merged = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(shores)))
+    if not len(merged) or not shapely.is_closed(merged).all():
+        return shores
+    return [shapely.build_area(shapely.union_all(merged))]
+
+
+def _is_wanted(tags: Any) -> bool:
+    if any(key in tags for key in _KEYS):
+        return True
+    return any(tags.get(key) in values for key, values in WATER_TAGS.items())
+
+
 def _is_unbuilt(tags: Mapping[str, str]) -> bool:
     """Older tagging keeps the road's class, and gives its state in another key."""
     flagged = "yes" in (tags.get("proposed"), tags.get("planned"))
@@ -156,7 +180,7 @@ def _read(file: Any, origin: str) -> Extract:
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
     drawn_by_hand: dict[int, tuple[float, float]] | None = None
-    tagged = osmium.filter.KeyFilter(*_KEYS)
+    tagged = osmium.filter.KeyFilter(*_KEYS, *WATER_TAGS)
     seen: set[str] = set()
 
     def is_new(name: str) -> bool:
@@ -179,8 +203,7 @@ def _read(file: Any, origin: str) -> Extract:
     outlines: dict[int, list[Any]] = {way: [] for _, _, ways in relations for way in ways}
     way: Any
     for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(locations):
-        is_tagged = any(key in way.tags for key in _KEYS)
-        if not (is_new(f"w{way.id}") if is_tagged else way.id in outlines):
+        if not (is_new(f"w{way.id}") if _is_wanted(way.tags) else way.id in outlines):
             continue
         points = [(n.lon, n.lat) if n.location.valid() else None for n in way.nodes]
         if None in points and any(n.ref < 0 for n in way.nodes):
@@ -193,16 +216,17 @@ def _read(file: Any, origin: str) -> Extract:
             area = shapely.build_area(shapely.union_all(lines))
             hull = shapely.multilinestrings(lines).convex_hull
             extract.add_place(Feature(name, tags, hull if area.is_empty else area))
+            extract.water += _water_within(lines) if is_water(tags) else []
     return extract
 
 
 def _add_way(extract: Extract, way: Any, points: list[Any], outlines: dict[int, list[Any]]) -> None:
     tags, known = dict(way.tags), [point for point in points if point]
     extract.incomplete += len(known) < len(points)
-    if "highway" in tags or way.id in outlines:
+    if "highway" in tags or "power" in tags or is_water(tags) or way.id in outlines:
         runs = [list(run) for present, run in groupby(points, key=bool) if present]
         lines = [shapely.LineString(run) for run in runs if len(run) > 1]
-        extract.add_line(tags, lines)
+        extract.add_way(f"w{way.id}", tags, lines)
         if way.id in outlines:
             outlines[way.id] = lines
     if known and tags.keys() & _KEYS[1:]:
@@ -213,7 +237,7 @@ def _add_way(extract: Extract, way: Any, points: list[Any], outlines: dict[int, 
 def _multipolygons(file: Any, tagged: Any) -> Iterator[tuple[str, dict[str, str], list[int]]]:
     relation: Any
     for relation in osmium.FileProcessor(file, osmium.osm.RELATION).with_filter(tagged):
-        if relation.tags.get("type") == "multipolygon":
+        if relation.tags.get("type") == "multipolygon" and _is_wanted(relation.tags):
             ways = [member.ref for member in relation.members if member.type == "w"]
             yield f"r{relation.id}", dict(relation.tags), ways
 

@@ -18,6 +18,7 @@ from gridweave.inputs.formats.osm import Extract, Feature
 from gridweave.inputs.formats.servers import USE_A_FILE, Courtesy
 from gridweave.inputs.layers import check_limit
 from gridweave.inputs.settings import Download
+from gridweave.inputs.tags import WATER_TAGS, is_water
 from gridweave.support import geo, progress
 
 # San Bernardino County, the largest in the contiguous US, covers 52,000 km2.
@@ -25,10 +26,11 @@ _MAX_AREA_KM2 = 100_000
 _MATCHES = 50
 _OTHERS_NAMED = 3
 _TAGS = {
+    **WATER_TAGS,
     "highway": True,
     "building": True,
     "landuse": True,
-    "power": [*osm.SUBSTATION_TAGS, *osm.EQUIPMENT_TAGS, *osm.PLANT_TAGS],
+    "power": [*osm.SUBSTATION_TAGS, *osm.EQUIPMENT_TAGS, *osm.PLANT_TAGS, *osm.LINE_TAGS],
     "transformer": True,
     "man_made": ["street_cabinet"],
     "amenity": list(osm.SITE_AMENITIES),
@@ -64,7 +66,10 @@ def download_place(name: str, servers: Download, notes: list[str]) -> Place:
         shape = values.pop("geometry")
         tags = {key: value for key, value in values.items() if isinstance(value, str)}
         if element == "way":
-            extract.add_line(tags, [shape.exterior if shape.geom_type == "Polygon" else shape])
+            line = shapely.LineString(shape.exterior if shape.geom_type == "Polygon" else shape)
+            extract.add_way(f"w{number}", tags, [line])
+        elif element == "relation" and is_water(tags):
+            extract.water.append(shape)
         extract.add_place(Feature(f"{element[0]}{number}", tags, shape))
     return Place(match, boundary, extract)
 
