@@ -23,6 +23,7 @@ _FILES = {
     "ensemble_nodes": "`data/nodes.parquet`",
     "ensemble_edges": "`data/edges.parquet`",
     "substations": "`data/substations.csv`",
+    "habits": "`data/members.csv`",
 }
 _RECIPE_INTRO = """\
 A recipe is a TOML file. Every key is optional, but the inputs must name roads and homes, or `osm`,

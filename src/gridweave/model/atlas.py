@@ -13,7 +13,7 @@ class Atlas:
     """Each node and line that any member has, once. A circuit refers to them by number."""
 
     node_id: np.ndarray
-    label: np.ndarray
+    label: np.ndarray  # only S and H hold in every member: a circuit says which nodes are its T
     points: np.ndarray
     substation_id: np.ndarray  # of the substations among the nodes, in their order
     edge_id: np.ndarray

@@ -133,6 +133,18 @@ SUBSTATIONS = _table(
         ["optimal", "bounded", "limit"],
     ),
 )
+HABITS = _table(
+    "habits",
+    "The design habits of each member. Only under the spread `full` do they differ.",
+    ["member"],
+    member=_number("Its number.", int),
+    behind_share=_number("The share of blocks that are served from behind.", high=1),
+    longest_span_m=_number(
+        "The longest span of a lateral behind a block; null if it builds none.", nullable=True
+    ),
+    secondary_reach=_number("How far a secondary may reach, as a factor on the standard's figure."),
+    feeder_size=_number("How large a feeder may be, as a factor on the standard's figure."),
+)
 
 FIXED_NODE_COLUMNS = ["node_id", "label", "avg_load_w", "peak_load_w", "geometry"]
 FIXED_EDGE_COLUMNS = ["edge_id", "from_node", "to_node", "label", "length_m", "geometry"]
@@ -147,7 +159,8 @@ def _stored(model: pa.DataFrameSchema, fixed: list[str], things: str) -> pa.Data
     return _table(
         f"ensemble_{things}",
         f"The {things} of all members, once each, with their values in member 0. "
-        "What varies by member is null where `in_optimum` is false.",
+        "What varies by member is null where `in_optimum` is false, "
+        "but `label` is then that of the first member to have the row.",
         list(model.unique or []),
         **model.update_columns(varying).columns,
         in_optimum=pa.Column(bool, description="True if member 0 has it."),
@@ -157,7 +170,7 @@ def _stored(model: pa.DataFrameSchema, fixed: list[str], things: str) -> pa.Data
 
 ENSEMBLE_NODES = _stored(NODES, FIXED_NODE_COLUMNS, "nodes")
 ENSEMBLE_EDGES = _stored(EDGES, FIXED_EDGE_COLUMNS, "edges")
-ALL = NODES, EDGES, LOADS, DEVICES, ENSEMBLE_NODES, ENSEMBLE_EDGES, SUBSTATIONS
+ALL = NODES, EDGES, LOADS, DEVICES, ENSEMBLE_NODES, ENSEMBLE_EDGES, SUBSTATIONS, HABITS
 
 
 def check(table: pd.DataFrame, model: pa.DataFrameSchema, origin: object) -> None:

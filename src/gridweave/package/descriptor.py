@@ -25,6 +25,7 @@ _MEDIA_TYPES = {
     ".html": "text/html",
     ".json": "application/json",
 }
+_RESOURCE_NAMES = {"index.html": "report", "members.csv": "habits"}
 Descriptor = dict[str, Any]
 
 
@@ -64,6 +65,7 @@ def write_descriptor(folder: Path, descriptor: Descriptor) -> None:
         paths.NODES: schemas.ENSEMBLE_NODES,
         paths.EDGES: schemas.ENSEMBLE_EDGES,
         paths.SUBSTATIONS: schemas.SUBSTATIONS,
+        paths.HABITS: schemas.HABITS,
     }
     resources = []
     for file in files_below(folder):
@@ -71,7 +73,7 @@ def write_descriptor(folder: Path, descriptor: Descriptor) -> None:
         if path == paths.DESCRIPTOR:
             continue
         resource = {
-            "name": "report" if file.name == "index.html" else file.name.split(".")[0].lower(),
+            "name": _RESOURCE_NAMES.get(file.name, file.name.split(".")[0].lower()),
             "path": path,
             "format": file.suffix[1:],
             "mediatype": _MEDIA_TYPES[file.suffix],

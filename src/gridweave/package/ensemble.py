@@ -24,6 +24,7 @@ from gridweave.model.hours import DAY
 from gridweave.model.network import Network, Origin
 from gridweave.package import fetch, migrations, packing, paths, store
 from gridweave.package.descriptor import VERSION_PATTERN, Descriptor, read_descriptor
+from gridweave.package.habits import plain_habits, read_habits
 from gridweave.package.held_store import HeldStore
 from gridweave.package.member_rows import map_members
 from gridweave.standards.folders import read_stored
@@ -50,6 +51,7 @@ class Ensemble:
         path: The package's folder.
         descriptor: The content of its datapackage.json.
         substations: Each substation in member 0, with its proven gap.
+        habits: The design habits of each member, by its number.
         standard: The design standard that it was built with.
     """
 
@@ -72,6 +74,11 @@ class Ensemble:
             self._check_store()
             self._store = HeldStore(folder / paths.ARRAYS)
             self._demand = self._read_demand()
+        habits = plain_habits(len(self))
+        if paths.HABITS in migrations.stored_files(descriptor):
+            with reading(folder / paths.HABITS):
+                habits = read_habits(folder / paths.HABITS, len(self))
+        self.habits = habits.set_index("member")
 
     def member(self, number: int) -> Network:
         """One network of the ensemble. `ensemble[3]` is the same.
@@ -275,7 +282,7 @@ def _open(path: Path) -> Ensemble:
     prefix = next(
         (name.removesuffix(paths.NODES) for name in listed if name.endswith(paths.NODES)), ""
     )
-    for name in paths.FORMAT_1_FILES if migrations.is_format_1(descriptor) else paths.DATA_FILES:
+    for name in migrations.stored_files(descriptor):
         if prefix + name not in listed or prefix[-1:] not in ("", "/"):
             raise PackageError(f"{path} does not list {name}. Fetch the package again.")
     descriptor["resources"] = [

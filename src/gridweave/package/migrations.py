@@ -9,6 +9,7 @@ import pandera.pandas as pa
 from gridweave.errors import InputError, PackageError
 from gridweave.model import codes, schemas
 from gridweave.model.atlas import Atlas
+from gridweave.package import paths
 from gridweave.package.descriptor import Descriptor
 from gridweave.package.store import Arrays
 from gridweave.standards.catalogue import smallest_enough
@@ -29,6 +30,12 @@ _COLUMNS_SINCE = {
 
 def is_format_1(descriptor: Descriptor) -> bool:
     return descriptor["gridweave"]["format_version"] == 1
+
+
+def stored_files(descriptor: Descriptor) -> list[str]:
+    """The data files that the package's format has."""
+    version = descriptor["gridweave"]["format_version"]
+    return [name for name, since in paths.DATA_FILES.items() if since <= version]
 
 
 def stored_arrays(descriptor: Descriptor, names: Iterable[str]) -> list[str]:

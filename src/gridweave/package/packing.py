@@ -58,7 +58,7 @@ def unpack(arrays: Arrays, atlas: Atlas, demand: Demand, standard: Standard) -> 
     row_of[nodes] = np.arange(len(nodes))
     ends = row_of[atlas.ends[edges]]
     tail, head = np.where(arrays["reversed"][edges, None], ends[:, ::-1], ends).T
-    label = atlas.label[nodes]
+    label = _own_labels(atlas.label[nodes], arrays["kind"][nodes])
     is_fed = label != codes.SUBSTATION
     if ends.min() < 0 or (np.bincount(head, minlength=len(nodes)) != is_fed).any():
         raise ValueError("not every node is fed by exactly one edge")
@@ -76,6 +76,13 @@ def unpack(arrays: Arrays, atlas: Atlas, demand: Demand, standard: Standard) -> 
             getattr(circuit, name)[head] = values[edges]
     _check(circuit, arrays["substation"][nodes], atlas)
     return circuit
+
+
+def _own_labels(shared: np.ndarray, kind: np.ndarray) -> np.ndarray:
+    """One member's transformer may be another's junction."""
+    may_differ = (shared == codes.TRANSFORMER) | (shared == codes.JUNCTION)
+    own = np.where(kind == codes.node_kind("transformer"), codes.TRANSFORMER, codes.JUNCTION)
+    return np.where(may_differ, own, shared)
 
 
 def _check(circuit: Circuit, substation: np.ndarray, atlas: Atlas) -> None:

@@ -1,6 +1,6 @@
 """Where things are in a package, and the version of that format."""
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 UNRELEASED = "0.0.0"  # the version of a package that was only built
 MAX_MEMBERS = 1000
 NAME_PATTERN = r"^[a-z0-9][a-z0-9_-]{0,63}$"
@@ -14,5 +14,6 @@ EDGES = "data/edges.parquet"
 SUBSTATIONS = "data/substations.csv"
 ARRAYS = "data/members.zarr.zip"
 STANDARD = "data/standard.json"
-FORMAT_1_FILES = NODES, EDGES, SUBSTATIONS, ARRAYS
-DATA_FILES = *FORMAT_1_FILES, STANDARD
+HABITS = "data/members.csv"
+#: Each data file, with the first format that has it.
+DATA_FILES = {NODES: 1, EDGES: 1, SUBSTATIONS: 1, ARRAYS: 1, STANDARD: 2, HABITS: 4}

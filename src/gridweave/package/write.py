@@ -1,6 +1,7 @@
 """Writing a package's data files."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -13,6 +14,7 @@ from gridweave.model.atlas import Atlas
 from gridweave.model.circuit import Circuit
 from gridweave.model.network import Network
 from gridweave.package import packing, paths
+from gridweave.package.habits import plain_habits, write_habits
 from gridweave.package.store import Arrays, write_store
 from gridweave.package.summary import Summary
 from gridweave.standards.folders import write_stored
@@ -26,10 +28,12 @@ def write_data(
     substations: pd.DataFrame,
     circuit_of: Callable[[int], Circuit],
     count: int,
+    habits: pd.DataFrame | None = None,
 ) -> dict[str, float]:
     """Write `count` members, one at a time. Returns the headline figures."""
     (folder / paths.NODES).parent.mkdir()
-    first = circuit_of(0)
+    write_habits(plain_habits(count) if habits is None else habits, count, folder / paths.HABITS)
+    first, label = circuit_of(0), atlas.label.copy()
     summary = Summary()
     node_uses, edge_uses = np.zeros(len(atlas.node_id)), np.zeros(len(atlas.edge_id))
     with progress.stage("Writing the package", count) as advance:
@@ -38,6 +42,8 @@ def write_data(
             for number in range(count):
                 circuit = circuit_of(number) if number else first
                 summary.add(circuit)
+                is_new = node_uses[circuit.node] == 0
+                label[circuit.node[is_new]] = circuit.label[is_new]
                 node_uses[circuit.node] += 1
                 edge_uses[circuit.edge[circuit.parent >= 0]] += 1
                 yield packing.pack(circuit, atlas)
@@ -45,7 +51,7 @@ def write_data(
 
         demand = first.demand.without_spare_shapes()
         write_store(folder / paths.ARRAYS, atlas, demand, first.standard, members(), count)
-        optimum = Network(first, atlas)
+        optimum = Network(first, replace(atlas, label=label))
         nodes = _every_node(optimum).assign(member_share=(node_uses / count).round(6))
         edges = _every_edge(optimum).assign(member_share=(edge_uses / count).round(6))
         _write_table(nodes, schemas.ENSEMBLE_NODES, folder, paths.NODES)

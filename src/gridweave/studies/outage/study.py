@@ -9,7 +9,6 @@ import xarray as xr
 
 from gridweave.errors import InputError, first_few
 from gridweave.flow.moments import moment
-from gridweave.model import codes
 from gridweave.model.circuit import Circuit
 from gridweave.model.network import Network
 from gridweave.package.ensemble import Ensemble
@@ -110,13 +109,15 @@ def _given_failures(study: Study, settings: Settings, ids: list[str]) -> xr.Data
 
 
 def _check_ids(study: Study, ids: list[str]) -> None:
-    atlas = study.ensemble.member(0)._atlas
-    known = {*atlas.edge_id, *atlas.node_id[atlas.label == codes.TRANSFORMER]}
     advice = "Give --fail the edge_id of a line, or the node_id of a transformer."
     if not ids:
         raise InputError(f"Nothing is to fail. {advice}")
-    if unknown := [repr(name) for name in ids if name not in known]:
-        raise InputError(f"There is no line or transformer {first_few(unknown)}. {advice}")
+    unknown = pd.Index(ids)
+    for network in study.ensemble:
+        unknown = unknown[~unknown.isin(_part_ids(network))]
+        if unknown.empty:
+            return
+    raise InputError(f"There is no line or transformer {first_few(map(repr, unknown))}. {advice}")
 
 
 def _part_ids(network: Network) -> np.ndarray:
