@@ -9,7 +9,9 @@ import filelock
 
 from gridweave.build.ensemble.assemble import Assembly
 from gridweave.build.ensemble.members import build_members
-from gridweave.build.layout.shared import lay_out
+from gridweave.build.layout.ground import survey_ground
+from gridweave.build.layout.habits import Habits, habit_table
+from gridweave.build.layout.layout import Layout, lay_out
 from gridweave.build.runner import Runner
 from gridweave.errors import GateError, InputError, first_few
 from gridweave.inputs.recipe import RecipeSource, portable, read_recipe
@@ -138,23 +140,35 @@ def work_folder(folder: Path) -> Iterator[Path]:
 def build_draft(region: Region, work: Path, pool: Workers) -> Path:
     """Build a whole package inside `work`, and return its folder."""
     recipe, runner, draft = region.recipe, Runner(pool, work / "tasks"), work / "package"
-    layout = lay_out(region, recipe, runner)
-    members = build_members(layout, recipe.ensemble, runner)
+    ground = survey_ground(region)
+    layout, layout_notes = lay_out(ground, Habits(), runner)
+    members = build_members(ground, layout, recipe.ensemble, runner)
     if runner.reused:
         progress.note(f"Resumed: {counted(runner.reused, 'finished task')} reused.")
     with progress.stage("Collecting members"):
-        assembly = Assembly(region, layout, members)
+        assembly = Assembly(region, ground, members)
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir()
     summary = write_data(
         draft, assembly.atlas, assembly.substations, assembly.circuit, len(members)
     )
-    notes = region.notes + layout.notes
+    notes = region.notes + ground.notes + layout_notes + _known_notes(layout, assembly)
     notes += _notes(assembly, int(summary["distinct_members"]), len(members))
     descriptor = describe(portable(recipe), region.sources, notes, summary)
     write_card(draft, descriptor)
     write_descriptor(draft, descriptor)
     return draft
+
+
+def _known_notes(layout: Layout, assembly: Assembly) -> list[str]:
+    if not (known_m := layout.road_known_m.sum()):
+        return []
+    own, *others = (100 * used_m / known_m for used_m in assembly.known_m)
+    rest = f", and the others {min(others):.0f} to {max(others):.0f}%" if others else ""
+    return [
+        f"Of {known_m / 1e3:,.1f} km of known lines, member 0 uses {own:.0f}%{rest}. "
+        "The rest leads to no customer, or would close a loop."
+    ]
 
 
 def _notes(assembly: Assembly, distinct: int, members: int) -> list[str]:

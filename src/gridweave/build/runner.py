@@ -4,14 +4,16 @@ import hashlib
 import io
 import pickle
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 
+from gridweave.support import progress
 from gridweave.support.workers import Context, Finished, Workers
 
 Arrays = dict[str, np.ndarray]
@@ -21,9 +23,10 @@ Arrays = dict[str, np.ndarray]
 class Saved:
     path: Path
 
-    def read(self) -> Arrays:
+    def read(self, *names: str) -> Arrays:
+        """These arrays, or else all."""
         with np.load(io.BytesIO(self.path.read_bytes()), allow_pickle=False) as arrays:
-            return dict(arrays)
+            return {name: arrays[name] for name in names or arrays}
 
     def is_whole(self) -> bool:
         try:
@@ -37,6 +40,8 @@ class Runner:
     workers: Workers
     folder: Path
     reused: int = 0
+
+    stage = staticmethod(progress.stage)
 
     def run(
         self, task: Callable[..., Arrays], calls: Iterable[tuple[Context, tuple[Any, ...]]]
@@ -62,6 +67,29 @@ class Runner:
                 draft.write_bytes(packed)
                 draft.replace(saved.path)
             yield context, saved
+
+
+class Held(NamedTuple):
+    arrays: Arrays
+
+    def read(self) -> Arrays:
+        return self.arrays
+
+
+class Inline:
+    """Stands in for the runner inside a task: it works on the spot, and shows and keeps nothing."""
+
+    @contextmanager
+    def stage(self, name: str, steps: int = 1) -> Iterator[Callable[[], None]]:
+        yield lambda: None
+
+    def run(
+        self, task: Callable[..., Arrays], calls: Iterable[tuple[Context, tuple[Any, ...]]]
+    ) -> Iterator[tuple[Context, Held]]:
+        return ((context, Held(task(*arguments))) for context, arguments in calls)
+
+
+Runs = Runner | Inline
 
 
 def _packed(task: Callable[..., Arrays], *arguments: Any) -> bytes:

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from gridweave.support.settings import Settings
 
 Share = Annotated[float, Field(gt=0, le=1)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 
 HOUSE_LOAD_W, FLAT_LOAD_W = 1300.0, 700.0
@@ -102,6 +103,9 @@ class Chains(Secondary):
     largest_usual_kva: Positive
     """A heavier site gets a bank. Larger sizes are for a single home that needs one."""
 
+    def with_reach(self, share: float) -> "Chains":
+        return self.model_copy(update={"max_span_m": share * self.max_span_m})
+
 
 class Streets(Secondary):
     """A secondary along the street, and a service to each building."""
@@ -120,6 +124,9 @@ class Streets(Secondary):
     """A building with this many flats gets a three-phase transformer of its own."""
     higher_voltage_kva: Positive
     """A commercial customer with a larger peak gets the highest three-phase voltage."""
+
+    def with_reach(self, share: float) -> "Streets":
+        return self.model_copy(update={"reach_m": share * self.reach_m})
 
 
 class Mains(Secondary):
@@ -147,6 +154,11 @@ class Mains(Secondary):
     """The smallest transformer that feeds overhead mains. A smaller one serves a single joint."""
     smallest_kiosk_kva: Positive
     """The smallest one in a town, where lines are cable."""
+
+    def with_reach(self, share: float) -> "Mains":
+        """Few mains reach the limit. Their usual length goes with the root of a station's cost."""
+        changes = {"longest_main_m": share * self.longest_main_m}
+        return self.model_copy(update=changes | {"station_cost": share**2 * self.station_cost})
 
 
 class Solving(Settings):
@@ -213,6 +225,26 @@ class Habits(Settings):
     """A home with a larger mean load is taken as a group of homes, whose year is smoother."""
     steady_load: Positive = 1
     """Standby, lights and screens beside those of a US home. Less makes a home's peaks sharper."""
+
+
+class HabitRanges(Settings):
+    """Under `--spread full`, each member draws its design habits from these, as [low, high]."""
+
+    behind_share: tuple[Fraction, Fraction] = (0.1, 1.0)
+    """The share of blocks that a lateral serves from behind, of those where one can run."""
+    longest_span_m: tuple[Positive, Positive] = (120, 250)
+    """The longest line of such a lateral from one transformer site to the next, or to its tap."""
+    secondary_reach: tuple[Share, Share] = (0.6, 1.0)
+    """A factor on `reach_m`, `max_span_m` or `longest_main_m`, whichever `[secondary]` has."""
+    feeder_size: tuple[Share, Share] = (0.7, 1.0)
+    """A factor on `primary.feeder_capacity_kw` and `primary.feeder_customers`."""
+
+    @model_validator(mode="after")
+    def _low_comes_first(self) -> "HabitRanges":
+        for name, (low, high) in self:
+            if low > high:
+                raise ValueError(f"give {name} as [low, high]")
+        return self
 
 
 class Substation(Settings):

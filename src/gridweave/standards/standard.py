@@ -48,6 +48,7 @@ class Standard(Settings):
     secondary: _Layout
     primary: rules.Primary
     equipment: rules.Equipment
+    habits: rules.HabitRanges = rules.HabitRanges()
     demand: rules.Habits | None = None
     substation: rules.Substation | None = None
     trunks: rules.Trunks | None = None

@@ -2,12 +2,15 @@
 
 import random
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from gridweave.build.ensemble import tasks
-from gridweave.build.layout.shared import Layout
+from gridweave.build.layout.ground import Ground
+from gridweave.build.layout.habits import Habits, draw_habits
+from gridweave.build.layout.layout import Layout, own_layout
 from gridweave.build.primary.borders import draw_territories
 from gridweave.build.primary.problem import Territory
 from gridweave.build.runner import Runner, Saved
@@ -15,37 +18,67 @@ from gridweave.inputs.settings import Sampling
 from gridweave.support import progress
 
 
-def build_members(layout: Layout, sampling: Sampling, runner: Runner) -> list[list[Saved]]:
-    """For each member, the results of the substations that have homes."""
-    stations = len(layout.tap)
+@dataclass
+class Member:
+    """All but a shared layout is on disk, so that many members take no more memory than few."""
+
+    habits: Habits
+    kept_layout: Layout | Saved
+    results: list[Saved] = field(default_factory=list)  # of the substations that have homes
+
+    def layout(self, ground: Ground) -> Layout:
+        kept = self.kept_layout
+        return kept if isinstance(kept, Layout) else Layout.from_arrays(kept.read(), ground)
+
+
+def build_members(
+    ground: Ground, layout: Layout, sampling: Sampling, runner: Runner
+) -> list[Member]:
+    """Member 0, whose `layout` is given, and the others."""
+    stations, optimum = len(layout.tap), Member(Habits(), layout)
     nearest = draw_territories(layout, np.zeros(stations))
-    members: list[list[Saved]] = [[] for _ in range(sampling.members + 1)]
     with progress.stage("Optimal networks", len(nearest)) as advance:
         calls = ((None, (territory,)) for territory in nearest)
         for _, saved in runner.run(tasks.optimal_network, calls):
-            members[0].append(saved)
+            optimum.results.append(saved)
             advance()
     if not sampling.members:
-        return members
+        return [optimum]
 
-    optima = [saved.read()["edges"] for saved in members[0]]
+    if sampling.spread == "full":
+        others = _with_own_layouts(ground, sampling, runner)
+    else:
+        others = [Member(Habits(), layout) for _ in range(sampling.members)]
+    optima = [saved.read("edges")["edges"] for saved in optimum.results]
 
-    def starts(member: int) -> list[tuple[Territory, Any]]:
-        if sampling.spread == "paper" or stations == 1:
+    def starts(number: int, member: Member) -> list[tuple[Territory, Any]]:
+        if sampling.spread == "paper" or (sampling.spread == "wide" and stations == 1):
             return list(zip(nearest, optima, strict=True))
-        chance = random.Random(f"{sampling.seed}/{member}/borders")
+        chance = random.Random(f"{sampling.seed}/{number}/borders")
         offsets = np.array([chance.gauss(0, sampling.border_sigma_m) for _ in range(stations)])
-        return [(territory, None) for territory in draw_territories(layout, offsets)]
+        territories = draw_territories(member.layout(ground), offsets, member.habits.feeder_size)
+        return [(territory, None) for territory in territories]
 
-    def variations() -> Iterator[tuple[int, tuple[Any, ...]]]:
-        for member in range(1, len(members)):
-            for territory, start in starts(member):
-                seed = f"{sampling.seed}/{member}/{territory.substation}"
+    def variations() -> Iterator[tuple[Member, tuple[Any, ...]]]:
+        for number, member in enumerate(others, 1):
+            for territory, start in starts(number, member):
+                seed = f"{sampling.seed}/{number}/{territory.substation}"
                 yield member, (territory, start, seed, sampling.temperature_m, sampling.sweeps)
 
     with progress.stage("Members", sampling.members) as advance:
         for member, saved in runner.run(tasks.varied_network, variations()):
-            if not members[member] and member > 1:
+            if not member.results and member is not others[0]:
                 advance()
-            members[member].append(saved)
+            member.results.append(saved)
+    return [optimum, *others]
+
+
+def _with_own_layouts(ground: Ground, sampling: Sampling, runner: Runner) -> list[Member]:
+    ranges, members = ground.standard.habits, []
+    drawn = [draw_habits(ranges, sampling.seed, 1 + n) for n in range(sampling.members)]
+    with progress.stage("Members' layouts", sampling.members) as advance:
+        calls = ((habits, (ground, habits)) for habits in drawn)
+        for habits, saved in runner.run(own_layout, calls):
+            members.append(Member(habits, saved))
+            advance()
     return members

@@ -48,36 +48,34 @@ def varied_network(
 
 def _equipped(territory: Territory, forest: Forest) -> Arrays:
     used = np.flatnonzero(forest.loads > 0)
-    circuit = _joined(_bare_primary(territory, forest, used), territory.low)
-    protect(circuit, equip_primary(circuit))
     heads = used[1:][forest.parents[used[1:]] == 0]
-    return circuit.arrays() | {"routes": _feeder_routes(territory, heads)}
+    routes = [_route(territory, head) for head in heads.tolist()]
+    circuit = _joined(_bare_primary(territory, forest, used, routes), territory.low)
+    protect(circuit, equip_primary(circuit))
+    # The nodes that each feeder line passes, one route after another, from the substation on.
+    return circuit.arrays() | {"routes": territory.nodes[np.concatenate(routes)]}
 
 
-def _bare_primary(territory: Territory, forest: Forest, used: np.ndarray) -> Circuit:
+def _bare_primary(territory: Territory, forest: Forest, used: np.ndarray, routes: list[list[int]]) -> Circuit:
     """The used nodes of the problem. A feeder line has no number yet, and gets -1."""
-    standard, edges = territory.low.standard, forest.edges[used]
+    standard, problem, edges = territory.low.standard, territory.problem, forest.edges[used]
     road = np.minimum(edges, forest.roads)
     is_buried = np.append(territory.road_is_dense, False)[road]
     heads = 1 + np.flatnonzero(forest.parents[used[1:]] == 0)
-    is_buried[heads] = [_runs_through_town(territory, node) for node in used[heads].tolist()]
+    in_town = np.zeros(len(problem.load_w), dtype=bool)
+    in_town[problem.ends[territory.road_is_dense]] = True
+    is_buried[heads] = [in_town[route[1:]].mean() >= 0.5 for route in routes]
     cable = standard.lines.family("primary", standard.fewest_phases, "underground")[0]
     return Circuit.bare(
         standard,
         territory.low.demand.take(used[:0]),
         parent=parents_within(np.append(-1, forest.parents[1:]), used),
         label=np.where(used == 0, codes.SUBSTATION, codes.JUNCTION),
-        length_m=territory.problem.all_mm[edges] / 1e3,
+        length_m=np.append(problem.series_mm, problem.feeder_mm)[edges] / 1e3,
         node=territory.nodes[used],
         edge=np.append(territory.roads, -1)[road],
         conductor=np.where(is_buried, cable, -1),
     )
-
-
-def _runs_through_town(territory: Territory, head: int) -> bool:
-    """Whether most of the nodes on a feeder line's route lie on a dense street."""
-    in_town = territory.problem.ends[territory.road_is_dense]
-    return np.isin(_route(territory, head)[1:], in_town).mean() >= 0.5
 
 
 def _joined(primary: Circuit, low: Circuit) -> Circuit:
@@ -94,11 +92,6 @@ def _joined(primary: Circuit, low: Circuit) -> Circuit:
     for name in _OF_TRANSFORMERS:
         arrays[name][row[transformers]] = getattr(low, name)[transformers]
     return Circuit(low.standard, low.demand, **arrays)
-
-
-def _feeder_routes(territory: Territory, heads: np.ndarray) -> np.ndarray:
-    """The nodes that each feeder line passes, one route after another, from the substation on."""
-    return territory.nodes[[node for head in heads.tolist() for node in _route(territory, head)]]
 
 
 def _route(territory: Territory, head: int) -> list[int]:

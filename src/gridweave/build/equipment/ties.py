@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from gridweave.build.layout.shared import Layout
+from gridweave.build.layout.layout import Layout
 from gridweave.build.primary.problem import weighted_graph
 from gridweave.model import codes
 from gridweave.model.circuit import Circuit

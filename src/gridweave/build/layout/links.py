@@ -1,5 +1,7 @@
 """Road links: the stretches between junctions, and places along them."""
 
+import copy
+
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
@@ -11,6 +13,7 @@ from gridweave.support import geo
 _AT_END_M = 0.5
 _GAP_BETWEEN_LINKS_M = 10.0
 _LINK_SEPARATION_M = 1e5
+_OVERRUN_M = 1.0
 
 
 class Links:
@@ -18,16 +21,44 @@ class Links:
 
     def __init__(self, segments: np.ndarray) -> None:
         merged = shapely.line_merge(shapely.multilinestrings(shapely.linestrings(segments)))
-        self._steps, self._step_link = geo.line_steps(shapely.get_parts(merged))
-        metres = np.linalg.norm(self._steps[:, 1] - self._steps[:, 0], axis=1)
-        self._step_stop = np.cumsum(metres) + _GAP_BETWEEN_LINKS_M * self._step_link
-        self._step_start = self._step_stop - metres
-        first = np.unique(self._step_link, return_index=True)[1]
-        last = np.append(first[1:], len(metres)) - 1
-        self.start, self.stop = self._step_start[first], self._step_stop[last]
+        first, last = self._lay_end_to_end(*geo.line_steps(shapely.get_parts(merged)))
         self.junctions, self.ends = number_vertices(
             np.stack([self._steps[first, 0], self._steps[last, 1]], axis=1)
         )
+        self._roads = len(first)
+        self._lateral_taps = self._lateral_poles = np.zeros(0)
+
+    def _lay_end_to_end(self, steps: np.ndarray, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the first and the last step of each link."""
+        self._steps, self._step_link = steps, link
+        metres = np.linalg.norm(steps[:, 1] - steps[:, 0], axis=1)
+        self._step_stop = np.cumsum(metres) + _GAP_BETWEEN_LINKS_M * link
+        self._step_start = self._step_stop - metres
+        first = np.unique(link, return_index=True)[1]
+        last = np.append(first[1:], len(metres)) - 1
+        self.start, self.stop = self._step_start[first], self._step_stop[last]
+        return first, last
+
+    def with_laterals(self, taps: np.ndarray, poles: list[np.ndarray]) -> tuple["Links", np.ndarray]:
+        """A copy with one more link from each tap through its poles, and all those poles' places.
+
+        The roads stay whole and keep their places.
+        """
+        routes = []
+        for tap, points in zip(self.point_at(taps), poles, strict=True):
+            # No site lies at a junction, so the link ends a step beyond its last pole.
+            onward = points[-1] - points[-2]
+            routes.append([tap, *points, points[-1] + _OVERRUN_M * onward / np.hypot(*onward)])
+        steps, lateral = geo.line_steps(np.array([shapely.LineString(route) for route in routes]))
+        more, tips = copy.copy(self), len(self.junctions) + np.arange(len(routes))
+        first, _ = more._lay_end_to_end(
+            np.concatenate([self._steps, steps]), np.append(self._step_link, self._roads + lateral)
+        )
+        more.junctions = np.vstack([self.junctions, [route[-1] for route in routes]])
+        more.ends = np.vstack([self.ends, np.column_stack([np.full(len(tips), -1), tips])])
+        from_a_pole = np.setdiff1d(np.arange(len(self._steps), len(more._steps)), first)
+        more._lateral_taps, more._lateral_poles = taps, more._step_start[from_a_pole]
+        return more, more._lateral_poles
 
     def link_at(self, places: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.start, places + 1e-3) - 1
@@ -54,34 +85,44 @@ class Links:
         """For each point that is set apart, the distance to its link's nearest site, and which."""
         return KDTree(self.set_apart(self.point_at(sites), sites)).query(set_apart)
 
-    def evenly_spaced(self, spacing_m: float) -> np.ndarray:
-        """Places about `spacing_m` apart, at least one per link and none at a junction."""
-        length = self.stop - self.start
+    def sites(self, spacing_m: float) -> np.ndarray:
+        """The poles of laterals, and places about `spacing_m` apart on the roads.
+
+        Each link has at least one, and none is at a junction.
+        """
+        length = (self.stop - self.start)[: self._roads]
         count = np.maximum(np.round(length / spacing_m), 1).astype(int)
         link = np.repeat(np.arange(len(count)), count)
         number = np.arange(len(link)) - np.repeat(np.cumsum(count) - count, count)
-        return self.start[link] + (number + 0.5) * (length / count)[link]
+        on_roads = self.start[link] + (number + 0.5) * (length / count)[link]
+        return np.append(on_roads, self._lateral_poles)
 
-    def cut(self, places: np.ndarray, taps: np.ndarray) -> tuple[np.ndarray, ...]:
+    def cut(self, places: np.ndarray, taps: np.ndarray, also: np.ndarray) -> tuple[np.ndarray, ...]:
         """Cut the links into a graph with no loop edge and no two edges between the same nodes.
 
-        Each of `places` gets a node of its own; a tap near a junction uses the junction.
+        Each of `places` gets a node of its own, and each of `also` shares any that is there.
+        A tap near a junction uses the junction.
         Returns the nodes' points, the edges' ends and lines, and the nodes of places and of taps.
         """
         link = self.link_at(taps)
         to_ends = np.column_stack([taps - self.start[link], self.stop[link] - taps])
         inside = to_ends.min(axis=1) > _AT_END_M
         own_taps, tap_number = np.unique(taps[inside], return_inverse=True)
-        cuts = np.concatenate([places, own_taps])
+        shared = np.concatenate([also, self._lateral_taps, self._lateral_poles])
+        cuts = np.concatenate([places, own_taps, np.setdiff1d(shared, places)])
         cuts = np.concatenate([cuts, self._cuts_to_keep_simple(cuts)])
         cut_nodes = len(self.junctions) + np.arange(len(cuts))
         tap_nodes = self.ends[link, to_ends.argmin(axis=1)]
         tap_nodes[inside] = cut_nodes[len(places) + tap_number]
 
+        link_ends, by_place = self.ends.copy(), np.argsort(cuts, kind="stable")
+        tapped = by_place[np.searchsorted(cuts, self._lateral_taps, sorter=by_place)]
+        link_ends[self._roads :, 0] = cut_nodes[tapped]
+
         stops = np.concatenate([self.start, cuts, self.stop])
         order = np.argsort(stops, kind="stable")
         stops = stops[order]
-        nodes = np.concatenate([self.ends[:, 0], cut_nodes, self.ends[:, 1]])[order]
+        nodes = np.concatenate([link_ends[:, 0], cut_nodes, link_ends[:, 1]])[order]
         within = np.diff(self.link_at(stops)) == 0
         ends = np.column_stack([nodes[:-1], nodes[1:]])[within]
         points = np.concatenate([self.junctions, self.point_at(cuts)])

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import dijkstra
 
-from gridweave.build.layout.shared import Layout
+from gridweave.build.layout import known
+from gridweave.build.layout.layout import Layout
 from gridweave.build.primary.problem import (
     MIN_LOAD_W,
     PrimaryProblem,
@@ -16,11 +17,12 @@ from gridweave.errors import InputError
 from gridweave.model.tree import Tree
 
 
-def draw_territories(layout: Layout, offset_m: np.ndarray) -> list[Territory]:
+def draw_territories(layout: Layout, offset_m: np.ndarray, feeder_size: float = 1.0) -> list[Territory]:
     """Give each road node to the nearest substation, counting its offset as extra distance."""
     first, size = layout.first_substation, layout.first_home
     substations = np.arange(first, size)
     road_mm = (layout.road_m * 1e3).round().astype(int)
+    cost_mm = road_mm - ((1 - known.COST_SHARE) * layout.road_known_m * 1e3).astype(int)
     head_start = ((offset_m - offset_m.min()) * 1e3).round().astype(int) + 1
     # One search from an extra node that reaches each substation after its offset.
     ends = np.concatenate(
@@ -37,7 +39,7 @@ def draw_territories(layout: Layout, offset_m: np.ndarray) -> list[Territory]:
     previous = np.where(previous[:size] == size, -1, previous[:size]).astype(int)
     owner = Tree(previous).marked_above(previous < 0) - first
 
-    low, (load_w, *limits) = layout.low, _design_loads(layout)
+    low, (load_w, *limits) = layout.low, _design_loads(layout, feeder_size)
     nodes_of, low_rows_of = _grouped(owner[:first]), _grouped(owner[low.node[low.substation]])
     sides = owner[layout.road_ends]
     roads_of = _grouped(np.where(sides[:, 0] == sides[:, 1], sides[:, 0], -1))
@@ -50,7 +52,7 @@ def draw_territories(layout: Layout, offset_m: np.ndarray) -> list[Territory]:
         feeder_mm = distance[nodes].astype(int) - head_start[substation]
         problem = PrimaryProblem(
             local[layout.road_ends[roads]],
-            road_mm[roads],
+            cost_mm[roads],
             feeder_mm,
             load_w[nodes],
             *limits,
@@ -74,7 +76,7 @@ def _grouped(group: np.ndarray) -> dict[int, np.ndarray]:
     return pd.Series(group).groupby(group).indices
 
 
-def _design_loads(layout: Layout) -> tuple[np.ndarray, float, float]:
+def _design_loads(layout: Layout, feeder_size: float) -> tuple[np.ndarray, float, float]:
     """The load of each node in the region's peak hour, and the two limits on it."""
     low, rules = layout.low, layout.low.standard.primary
     capacity_w, max_watt_mm = primary_limits(low.standard)
@@ -90,4 +92,5 @@ def _design_loads(layout: Layout) -> tuple[np.ndarray, float, float]:
     counted_w = np.maximum(peak_w, np.floor(share * capacity_w))
     load_w = np.zeros(layout.first_home, dtype=int)
     load_w[low.node[low.is_transformer]] = counted_w
+    capacity_w = max(feeder_size * capacity_w, float(counted_w.max()))
     return load_w, capacity_w, float(max_watt_mm * (counted_w.sum() / peak_w.sum()))

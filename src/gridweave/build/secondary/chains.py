@@ -5,7 +5,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from gridweave.build.runner import Runner
+from gridweave.build.runner import Runs
 from gridweave.build.secondary import chain_search
 from gridweave.build.secondary.plan import Plan, Survey
 from gridweave.flow.sizing import ratings
@@ -14,7 +14,6 @@ from gridweave.model.circuit import Circuit
 from gridweave.model.tree import Tree
 from gridweave.standards.rules import Chains
 from gridweave.standards.standard import Standard
-from gridweave.support import progress
 from gridweave.support.text import counted
 
 _NEIGHBOURS = 16
@@ -24,12 +23,12 @@ _HEAVY_SITE_RATIO = 20
 _LIGHT_SITE_W = 25_000
 
 
-def plan_chains(survey: Survey, standard: Standard, runner: Runner) -> Plan:
+def plan_chains(survey: Survey, standard: Standard, runner: Runs) -> Plan:
     links, points, kind, demand = survey.links, survey.points, survey.kind, survey.demand
     rules = standard.secondary
     assert isinstance(rules, Chains)
-    places, left = links.locate(points)
-    sites, on_link = links.evenly_spaced(rules.site_spacing_m), links.set_apart(points, places)
+    places, left = survey.places, survey.is_left
+    sites, on_link = links.sites(rules.site_spacing_m), links.set_apart(points, places)
     drop_m, site = links.nearest_site(on_link, sites)
     fed_by, proven = connect_homes(on_link, left, drop_m, demand.peak_w, standard, runner)
 
@@ -70,7 +69,7 @@ def connect_homes(
     drop_m: np.ndarray,
     peak_w: np.ndarray,
     standard: Standard,
-    runner: Runner,
+    runner: Runs,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each home's feeding home or -1, and whether that choice is proven best."""
     rules, lines, units = standard.secondary, standard.lines, standard.units
@@ -92,7 +91,7 @@ def connect_homes(
     for group, done in zip(groups, np.cumsum([len(group) for group in groups]), strict=True):
         batches.setdefault(done // _HOMES_PER_TASK, []).append(group)
     tasks = ((None, (batch, limits)) for batch in batches.values())
-    with progress.stage("Secondary networks", len(batches)) as advance:
+    with runner.stage("Secondary networks", len(batches)) as advance:
         for _, saved in runner.run(chain_search.solve_groups, tasks):
             result = saved.read()
             home, front = rest[result["home"]], result["fed_by"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridweave.build.layout.links import Links
+from gridweave.build.secondary.buildings import Buildings
 from gridweave.model.circuit import Circuit
 from gridweave.model.demand import Demand
 
@@ -16,10 +17,16 @@ class Survey:
 
     links: Links
     points: np.ndarray  # per customer
+    places: np.ndarray  # per customer: the place on the links that it is served from
+    is_left: np.ndarray  # per customer: of that link
     kind: np.ndarray  # per customer: its kind of node
     demand: Demand
     mapped_transformers: np.ndarray  # points
     mapped_cabinets: np.ndarray
+
+    def places_of(self, buildings: Buildings) -> np.ndarray:
+        """Each building's place, which is that of its first customer."""
+        return self.places[np.unique(buildings.of_customer, return_index=True)[1]]
 
 
 @dataclass

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridweave.build.layout.density import is_dense
 from gridweave.build.layout.links import Links
-from gridweave.build.runner import Runner
+from gridweave.build.runner import Runs
 from gridweave.build.secondary import street_search
 from gridweave.build.secondary.buildings import Buildings, find_buildings
 from gridweave.build.secondary.plan import Plan, Survey
@@ -15,19 +15,18 @@ from gridweave.flow.peaks import peak_of_groups
 from gridweave.model.demand import Demand
 from gridweave.standards.rules import Streets
 from gridweave.standards.standard import Standard
-from gridweave.support import progress
 
 _POLES_PER_TASK = 1500
 
 
-def plan_streets(survey: Survey, standard: Standard, runner: Runner) -> Plan:
+def plan_streets(survey: Survey, standard: Standard, runner: Runs) -> Plan:
     links, points, kind, demand = survey.links, survey.points, survey.kind, survey.demand
     rules = standard.secondary
     assert isinstance(rules, Streets)
     choices = street_search.Choices.of(standard, rules)
     buildings = find_buildings(points, kind, demand, rules, choices.largest_w)
-    sites = links.evenly_spaced(rules.site_spacing_m)
-    on_link = links.set_apart(buildings.points, links.locate(buildings.points)[0])
+    sites = links.sites(rules.site_spacing_m)
+    on_link = links.set_apart(buildings.points, survey.places_of(buildings))
     place = sites[links.nearest_site(on_link, sites)[1]]
     pole, pole_place = _hang_on_poles(buildings, place, demand, choices.largest_w)
     dense = is_dense(links.point_at(pole_place), points, demand.mean_w, standard.underground)
@@ -66,7 +65,7 @@ def _design(
     customer_pole: np.ndarray,
     demand: Demand,
     choices: street_search.Choices,
-    runner: Runner,
+    runner: Runs,
 ) -> Poles:
     """Hand out the streets, a few whole ones to each task."""
     street = links.link_at(place)
@@ -83,7 +82,7 @@ def _design(
         return *poles, customer_pole[served] - batch.start, own_demand, choices
 
     poles = Poles(place, dense, *np.full((3, len(place)), -1))
-    with progress.stage("Secondary networks", len(batches)) as advance:
+    with runner.stage("Secondary networks", len(batches)) as advance:
         calls = ((batch, arguments(batch)) for batch in batches)
         for batch, saved in runner.run(street_search.design_poles, calls):
             result = saved.read()

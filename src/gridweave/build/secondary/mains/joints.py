@@ -19,10 +19,10 @@ class Joints:
     """Nodes 0 to `len(places) - 1` are joints. The rest are the corners of streets."""
 
     def __init__(self, links: Links, spacing_m: float, mapped: np.ndarray) -> None:
-        self._links, self.places = links, links.evenly_spaced(spacing_m)
+        self._links, self.places = links, links.sites(spacing_m)
         #: For each mapped point, the joint that was moved beside it, or -1.
         self.of_mapped = self._move_beside(mapped)
-        points, ends, lines, joints, _ = links.cut(self.places, np.zeros(0))
+        points, ends, lines, joints, _ = links.cut(self.places, np.zeros(0), np.zeros(0))
         order = np.append(joints, np.setdiff1d(np.arange(len(points)), joints))
         self.points, ends = points[order], np.argsort(order)[ends]
         metres = np.maximum(shapely.length(lines), codes.MIN_LENGTH_M)
@@ -33,9 +33,9 @@ class Joints:
     def __len__(self) -> int:
         return len(self.points)
 
-    def nearest(self, points: np.ndarray) -> np.ndarray:
-        """For each point, the nearest joint on the street that it fronts."""
-        on_link = self._links.set_apart(points, self._links.locate(points)[0])
+    def nearest(self, points: np.ndarray, fronts: np.ndarray) -> np.ndarray:
+        """For each point, the nearest joint on the street where it has its front."""
+        on_link = self._links.set_apart(points, fronts)
         return self._links.nearest_site(on_link, self.places)[1]
 
     def shortest_ways(self, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -58,8 +58,8 @@ class Joints:
     def _move_beside(self, mapped: np.ndarray) -> np.ndarray:
         if not len(mapped):
             return np.zeros(0, dtype=int)
-        links, joint = self._links, self.nearest(mapped)
-        foot = links.locate(mapped)[0]
+        links, foot = self._links, self._links.locate(mapped)[0]
+        joint = self.nearest(mapped, foot)
         is_near = np.linalg.norm(links.point_at(foot) - mapped, axis=1) <= _MAPPED_REACH_M
         start, stop = links.start[links.link_at(foot)], links.stop[links.link_at(foot)]
         margin = np.minimum(_OFF_THE_CORNER_M, (stop - start) / 2)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridweave.build.layout.density import is_dense
-from gridweave.build.runner import Runner
+from gridweave.build.runner import Runs
 from gridweave.build.secondary.buildings import Buildings, share_points
 from gridweave.build.secondary.mains.feeders import Line, lay_mains
 from gridweave.build.secondary.mains.joints import Joints
@@ -15,15 +15,14 @@ from gridweave.model import codes
 from gridweave.model.tree import Tree
 from gridweave.standards.rules import Mains
 from gridweave.standards.standard import Standard
-from gridweave.support import progress
 from gridweave.support.text import counted
 
 # A mapped transformer is there already. A cabinet only shows a plot and cables that meet.
 _CABINET_COST_SHARE = 0.5
 
 
-def plan_mains(survey: Survey, standard: Standard, runner: Runner) -> Plan:
-    with progress.stage("Secondary networks"):
+def plan_mains(survey: Survey, standard: Standard, runner: Runs) -> Plan:
+    with runner.stage("Secondary networks"):
         return _Planner(survey, standard).plan()
 
 
@@ -36,7 +35,7 @@ class _Planner:
         mapped = np.vstack([survey.mapped_transformers, survey.mapped_cabinets])
         self.joints = Joints(survey.links, self.rules.site_spacing_m, mapped)
         self.buildings = _find_buildings(survey, self.rules)
-        self.joint = self.joints.nearest(self.buildings.points)
+        self.joint = self.joints.nearest(self.buildings.points, survey.places_of(self.buildings))
         largest_kva = standard.units.kva[standard.units.family(3)[-1]]
         self.largest_w = largest_kva / standard.needed_kva(np.ones(1))[0]
         self.has_own_unit = self.buildings.peak_w > self.largest_w

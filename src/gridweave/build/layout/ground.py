@@ -1,0 +1,79 @@
+"""What every member is laid out on: the roads, the customers and the substations."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridweave.build.layout import known as known_lines
+from gridweave.build.layout.blocks import Blocks, Clearance, find_blocks
+from gridweave.build.layout.laterals import Lateral
+from gridweave.build.layout.links import Links
+from gridweave.build.layout.roads import prepare_roads
+from gridweave.build.secondary.plan import Survey
+from gridweave.inputs.region import Region
+from gridweave.standards.standard import Standard
+from gridweave.support import geo, progress
+
+
+@dataclass
+class Ground:
+    standard: Standard
+    plane: geo.LocalPlane
+    survey: Survey  # with every customer served from the street
+    home_lonlat: np.ndarray
+    substation_lonlat: np.ndarray
+    taps: np.ndarray  # per substation: its place on the links
+    known: np.ndarray  # the segments of known lines
+    #: Places where every member cuts the roads, so that all have the same lines between them.
+    stops: np.ndarray
+    blocks: Blocks | None
+    notes: list[str]
+
+    def survey_with(self, laterals: list[Lateral]) -> Survey:
+        """The survey in which these laterals serve the customers at their poles."""
+        survey, blocks = self.survey, self.blocks
+        if blocks is None or not laterals:
+            return survey
+        links, pole_places = survey.links.with_laterals(
+            np.array([lateral.tap for lateral in laterals]),
+            [blocks.poles[lateral.poles] for lateral in laterals],
+        )
+        place = np.full(len(blocks.poles) + 1, np.nan)  # the last is for customers with no pole
+        place[np.concatenate([lateral.poles for lateral in laterals])] = pole_places
+        behind = place[blocks.pole_of]
+        places = np.where(np.isnan(behind), survey.places, behind)
+        return replace(survey, links=links, places=places, is_left=survey.is_left | (behind >= 0))
+
+
+def survey_ground(region: Region) -> Ground:
+    recipe, plane = region.recipe, geo.LocalPlane(region.homes.lonlat)
+    standard, homes = recipe.design, plane.to_metres(region.homes.lonlat)
+    with progress.stage("Roads and spurs"):
+        known = known_lines.segments_of(plane.shapes_to_metres(region.known_lines), recipe.roads)
+        roads = prepare_roads(region, recipe, plane, known)
+        links = Links(roads.segments)
+        seen_at, is_on_known = known_lines.draw_in(homes, known, roads.segments, recipe.roads)
+        mapped, is_cabinet = plane.to_metres(region.sites.lonlat), region.sites.is_cabinet
+        survey = Survey(
+            links,
+            homes,
+            *links.locate(seen_at),
+            region.home_kinds,
+            region.demand,
+            mapped[~is_cabinet],
+            mapped[is_cabinet],
+        )
+        taps = links.locate(plane.to_metres(region.substations.lonlat))[0]
+    stops, blocks = np.zeros(0), None
+    if recipe.ensemble.spread == "full":
+        with progress.stage("Blocks"):
+            sites = links.sites(standard.secondary.site_spacing_m)
+            stops = sites[links.nearest_site(links.set_apart(homes, survey.places), sites)[1]]
+            clearance = Clearance(roads.streets, homes, roads.obstacles)
+            longest_m = standard.habits.longest_span_m[1]
+            blocks = find_blocks(
+                homes, ~is_on_known, clearance, sites, links.point_at(sites), longest_m
+            )
+            stops = np.union1d(stops, blocks.tap[blocks.tap_m <= longest_m])
+    lonlat = region.homes.lonlat, region.substations.lonlat
+    return Ground(standard, plane, survey, *lonlat, taps, known, stops, blocks, roads.notes)
