@@ -13,7 +13,9 @@ import pandas as pd
 
 from benchmarks.harness import DATA, OUT, gridweave, recipe, show
 from gridweave.build.ensemble.sampler import wander
-from gridweave.build.layout.shared import lay_out
+from gridweave.build.layout.ground import survey_ground
+from gridweave.build.layout.habits import Habits
+from gridweave.build.layout.layout import lay_out
 from gridweave.build.primary.borders import draw_territories
 from gridweave.build.primary.fast import solve_fast
 from gridweave.build.primary.forest import Forest
@@ -138,6 +140,6 @@ def _territories(region: str) -> dict[str, PrimaryProblem]:
     settings = read_recipe(recipe(region), standard="paper")
     inputs = read_region(settings)
     with start_workers() as pool, tempfile.TemporaryDirectory() as folder:
-        layout = lay_out(inputs, settings, Runner(pool, Path(folder)))
+        layout, _ = lay_out(survey_ground(inputs), Habits(), Runner(pool, Path(folder)))
     territories = draw_territories(layout, np.zeros(len(layout.tap)))
     return {f"{region} {inputs.substations.ids[t.substation]}": t.problem for t in territories}

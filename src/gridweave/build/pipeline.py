@@ -149,8 +149,9 @@ def build_draft(region: Region, work: Path, pool: Workers) -> Path:
         assembly = Assembly(region, ground, members)
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir()
+    habits = habit_table(member.habits for member in members)
     summary = write_data(
-        draft, assembly.atlas, assembly.substations, assembly.circuit, len(members)
+        draft, assembly.atlas, assembly.substations, assembly.circuit, len(members), habits
     )
     notes = region.notes + ground.notes + layout_notes + _known_notes(layout, assembly)
     notes += _notes(assembly, int(summary["distinct_members"]), len(members))

@@ -56,7 +56,9 @@ def _equipped(territory: Territory, forest: Forest) -> Arrays:
     return circuit.arrays() | {"routes": territory.nodes[np.concatenate(routes)]}
 
 
-def _bare_primary(territory: Territory, forest: Forest, used: np.ndarray, routes: list[list[int]]) -> Circuit:
+def _bare_primary(
+    territory: Territory, forest: Forest, used: np.ndarray, routes: list[list[int]]
+) -> Circuit:
     """The used nodes of the problem. A feeder line has no number yet, and gets -1."""
     standard, problem, edges = territory.low.standard, territory.problem, forest.edges[used]
     road = np.minimum(edges, forest.roads)

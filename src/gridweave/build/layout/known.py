@@ -26,7 +26,7 @@ def segments_of(lines: np.ndarray, rules: Roads) -> np.ndarray:
 
 
 def join_to_roads(roads: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Both as one set of segments, tied where they cross, and at each vertex that is near a road."""
+    """Both as one set of segments, tied where they cross and at each vertex near a road."""
     if not len(known):
         return roads
     road_shapes, known_shapes = shapely.linestrings(roads), shapely.linestrings(known)

@@ -39,7 +39,9 @@ class Links:
         self.start, self.stop = self._step_start[first], self._step_stop[last]
         return first, last
 
-    def with_laterals(self, taps: np.ndarray, poles: list[np.ndarray]) -> tuple["Links", np.ndarray]:
+    def with_laterals(
+        self, taps: np.ndarray, poles: list[np.ndarray]
+    ) -> tuple["Links", np.ndarray]:
         """A copy with one more link from each tap through its poles, and all those poles' places.
 
         The roads stay whole and keep their places.

@@ -1,7 +1,10 @@
 """The routes that a primary line may take: the roads, made whole, and the spurs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from gridweave.build.layout.known import join_to_roads
 from gridweave.build.layout.obstacles import Obstacles
 from gridweave.build.layout.segments import join_pieces, node_lines
 from gridweave.build.layout.spurs import grow_spurs
@@ -11,16 +14,23 @@ from gridweave.support import geo
 from gridweave.support.text import counted
 
 
+class Routes(NamedTuple):
+    segments: np.ndarray  # one connected set that comes near every home
+    streets: np.ndarray  # the same without the spurs
+    obstacles: Obstacles
+    notes: list[str]
+
+
 def prepare_roads(
-    region: Region, recipe: Recipe, plane: geo.LocalPlane
-) -> tuple[np.ndarray, Obstacles, list[str]]:
-    """One connected set of segments that comes near every home, the obstacles, and notes."""
+    region: Region, recipe: Recipe, plane: geo.LocalPlane, known: np.ndarray
+) -> Routes:
+    """`known` has the segments of known lines, which count as roads."""
     obstacles = Obstacles(plane.shapes_to_metres(region.obstacles))
     lines = plane.shapes_to_metres(region.roads.lines)
     segments = node_lines(lines, region.roads.at_grade, recipe.roads)
-    segments, joins = join_pieces(segments)
-    segments, spur_m = grow_spurs(segments, plane.to_metres(region.homes.lonlat), recipe.roads)
-    return segments, obstacles, _notes(joins, spur_m)
+    streets, joins = join_pieces(join_to_roads(segments, known))
+    segments, spur_m = grow_spurs(streets, plane.to_metres(region.homes.lonlat), recipe.roads)
+    return Routes(segments, streets, obstacles, _notes(joins, spur_m))
 
 
 def _notes(joins: list[float], spur_m: float) -> list[str]:

@@ -17,7 +17,9 @@ from gridweave.errors import InputError
 from gridweave.model.tree import Tree
 
 
-def draw_territories(layout: Layout, offset_m: np.ndarray, feeder_size: float = 1.0) -> list[Territory]:
+def draw_territories(
+    layout: Layout, offset_m: np.ndarray, feeder_size: float = 1.0
+) -> list[Territory]:
     """Give each road node to the nearest substation, counting its offset as extra distance."""
     first, size = layout.first_substation, layout.first_home
     substations = np.arange(first, size)
