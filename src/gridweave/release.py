@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import filelock
-import frictionless
 
 from gridweave.build.pipeline import build_draft, read_inputs, work_folder
 from gridweave.errors import GateError, InputError, PackageError, first_few
@@ -15,6 +14,7 @@ from gridweave.inputs.recipe import RecipeSource, read_recipe
 from gridweave.package import paths
 from gridweave.package.card import write_card
 from gridweave.package.citation import write_citation
+from gridweave.package.conformance import frictionless_problems
 from gridweave.package.descriptor import (
     VERSION_PATTERN,
     Descriptor,
@@ -165,10 +165,11 @@ def _publish(draft: Path, home: Path, version: str | None, metrics: Metrics) -> 
     write_citation(draft, descriptor)
     write_descriptor(draft, descriptor)
     with progress.stage("Frictionless check"):
-        verdict = frictionless.Package.from_descriptor(descriptor, basepath=str(draft)).validate()
-    if not verdict.valid:
-        problems = first_few(message for (message,) in verdict.flatten(["message"]))
-        raise PackageError(f"Nothing was published: frictionless rejects the package. {problems}")
+        problems = frictionless_problems(draft, descriptor)
+    if problems:
+        raise PackageError(
+            f"Nothing was published: frictionless rejects the package. {first_few(problems)}"
+        )
 
     # One rename publishes it, together with whichever folders above it are new.
     source, destination = draft, home / descriptor["version"]
