@@ -6,6 +6,7 @@ import shapely
 from gridweave.errors import InputError
 from gridweave.inputs.layers import Points, RoadLines
 from gridweave.support import geo
+from gridweave.support.segment_index import SegmentIndex
 
 
 class RoadFinder:
@@ -14,13 +15,15 @@ class RoadFinder:
     def __init__(self, roads: RoadLines, reach_m: float) -> None:
         self.origin, self.reach_m = roads.origin, reach_m
         self._plane = geo.LocalPlane(shapely.get_coordinates(roads.lines))
-        self._index = shapely.STRtree(self._plane.shapes_to_metres(roads.lines))
+        degrees = geo.line_steps(roads.lines)[0]
+        steps = self._plane.to_metres(degrees.reshape(-1, 2)).reshape(-1, 2, 2)
+        self._index = SegmentIndex(steps[np.isfinite(steps).all(axis=(1, 2))])
 
     def near(self, lonlat: np.ndarray) -> np.ndarray:
         xy = self._plane.to_metres(lonlat)
-        placed = np.flatnonzero(np.isfinite(xy).all(axis=1))
-        found = self._index.query_nearest(shapely.points(xy[placed]), max_distance=self.reach_m)
-        return np.isin(np.arange(len(xy)), placed[found[0]])
+        is_near = np.isfinite(xy).all(axis=1)  # the plane does not reach around the Earth
+        is_near[is_near] = self._index.within(xy[is_near], self.reach_m)
+        return is_near
 
     def refuse_swapped(self, points: Points, suspects: np.ndarray) -> None:
         swapped = suspects.copy()

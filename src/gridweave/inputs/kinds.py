@@ -1,10 +1,12 @@
 """What each customer in a homes file is: a house, a flat or a kind of business."""
 
 import numpy as np
+import pandas as pd
 
 from gridweave.errors import first_few
 from gridweave.inputs.formats import cells, columns
 from gridweave.inputs.formats.table import Table
+from gridweave.support import geo
 from gridweave.support.text import counted
 
 # In order of preference, as `columns.key` writes them.
@@ -67,5 +69,6 @@ def use_of(value: str) -> str | None:
 
 def by_crowding(lonlat: np.ndarray) -> np.ndarray:
     """Many homes on one point are a block of flats."""
-    _, point, homes = np.unique(lonlat.round(7), axis=0, return_inverse=True, return_counts=True)
-    return np.where(homes[point] >= _FEWEST_FLATS, "flat", "house").astype(object)
+    point = pd.factorize(geo.as_complex(lonlat.round(7)), use_na_sentinel=False)[0]
+    is_block = np.bincount(point) >= _FEWEST_FLATS
+    return np.array(["house", "flat"], dtype=object)[is_block[point].astype(int)]

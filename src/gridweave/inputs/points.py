@@ -11,6 +11,7 @@ from gridweave.inputs.formats import cells, columns, gis, margins
 from gridweave.inputs.formats.table import Table, read_table
 from gridweave.inputs.layers import MAX_HOMES, MAX_METER_ROWS, MAX_SUBSTATIONS, Points, check_limit
 from gridweave.inputs.settings import Recipe
+from gridweave.support import geo
 from gridweave.support.text import counted
 
 # Rows on one position are numbered in the order of their first cells.
@@ -73,12 +74,26 @@ def read_substations(path: Path, recipe: Recipe, notes: list[str]) -> Points:
 def _positions(table: Table, recipe: Recipe) -> tuple[np.ndarray, str | None]:
     """Longitude and latitude, and the decimal mark as far as it is known."""
     mark: str | None = recipe.inputs.decimal
-    shapes, position = table.shapes, columns.find_position(table.keys)
-    if shapes is None and position is not None:
+    position = columns.find_position(table.keys)
+    if table.shapes is None and position is not None:
         _refuse_twins(table, list(position))
         xy, mark = cells.coordinates(table, list(position), mark)
-        shapes = shapely.points(xy)
-    elif shapes is None and (column := columns.find(table.keys, columns.WKT)) is not None:
+    else:
+        xy = shapely.get_coordinates(shapely.centroid(_shapes(table)))
+    lonlat = gis.points_to_wgs84(xy, table.crs, recipe.inputs.crs, table.path)
+    if (beyond := ~(np.abs(lonlat) <= (360, 90)).all(axis=1)).any():
+        x, y = lonlat[beyond][0]
+        swapped = abs(x) <= 90 < abs(y) <= 180
+        fix = "They look swapped: exchange them." if swapped else "Give degrees, or set inputs.crs."
+        raise table.fail(beyond, f"longitude {x:.10g}, latitude {y:.10g} is not on Earth. {fix}")
+    lonlat[:, 0] -= 360 * (lonlat[:, 0] > 180)
+    return lonlat, mark
+
+
+def _shapes(table: Table) -> np.ndarray:
+    """Those of a GIS layer, or of a column of well-known text."""
+    shapes = table.shapes
+    if shapes is None and (column := columns.find(table.keys, columns.WKT)) is not None:
         shapes = shapely.from_wkt(table.cells[column].astype(str).to_numpy(), on_invalid="ignore")
     elif shapes is None:
         raise InputError(
@@ -87,15 +102,7 @@ def _positions(table: Table, recipe: Recipe) -> tuple[np.ndarray, str | None]:
         )
     if (missing := shapely.is_missing(shapes) | shapely.is_empty(shapes)).any():
         raise table.fail(missing, "there is no geometry. Add its position, or remove the row.")
-    points = gis.to_wgs84(shapely.centroid(shapes), table.crs, recipe.inputs.crs, table.path)
-    lonlat = shapely.get_coordinates(points)
-    if (beyond := ~(np.abs(lonlat) <= (360, 90)).all(axis=1)).any():
-        x, y = lonlat[beyond][0]
-        swapped = abs(x) <= 90 < abs(y) <= 180
-        fix = "They look swapped: exchange them." if swapped else "Give degrees, or set inputs.crs."
-        raise table.fail(beyond, f"longitude {x:.10g}, latitude {y:.10g} is not on Earth. {fix}")
-    lonlat[:, 0] -= 360 * (lonlat[:, 0] > 180)
-    return lonlat, mark
+    return shapes
 
 
 def _ids(
@@ -130,7 +137,7 @@ def _ids(
 
 
 def _share_positions(lonlat: np.ndarray) -> bool:
-    return len(np.unique(lonlat, axis=0)) < len(lonlat)
+    return len(np.unique(geo.as_complex(lonlat))) < len(lonlat)
 
 
 def _from_averages(

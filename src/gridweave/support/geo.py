@@ -1,5 +1,7 @@
 """Coordinates: a local metric plane, and lengths on the ellipsoid."""
 
+from typing import Any
+
 import numpy as np
 import pyproj
 import shapely
@@ -20,19 +22,29 @@ class LocalPlane:
         self._project = pyproj.Proj(proj="tmerc", lon_0=centre_lon, lat_0=centre_lat, ellps="WGS84")
 
     def to_metres(self, lonlat: np.ndarray) -> np.ndarray:
-        return np.column_stack(self._project(lonlat[:, 0].tolist(), lonlat[:, 1].tolist()))
+        return np.column_stack(self._project(*axes(lonlat)))
 
     def to_degrees(self, xy: np.ndarray) -> np.ndarray:
         """Longitude and latitude, to about a centimetre."""
-        lonlat = self._project(xy[:, 0].tolist(), xy[:, 1].tolist(), inverse=True)
+        lonlat = self._project(*axes(xy), inverse=True)
         return np.column_stack(lonlat).round(7)
 
     def shapes_to_metres(self, shapes: np.ndarray) -> np.ndarray:
         return shapely.transform(shapes, self.to_metres)
 
 
+def axes(points: np.ndarray) -> Any:
+    """The x and the y of points, for pyproj. It would take an array of one for a number."""
+    return points.T.tolist() if len(points) == 1 else points.T
+
+
+def as_complex(points: np.ndarray) -> np.ndarray:
+    """Each point as one number. These sort by x and then y, many times as fast as rows do."""
+    return points[..., 0] + 1j * points[..., 1]
+
+
 def distances_m(start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    return np.array(_ELLIPSOID.inv(*start.T.tolist(), *end.T.tolist())[2])
+    return np.array(_ELLIPSOID.inv(*axes(start), *axes(end))[2])
 
 
 def line_steps(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

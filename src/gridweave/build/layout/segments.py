@@ -4,18 +4,15 @@ Segments are arrays of (segment, end, xy) in metres, rounded to a centimetre, so
 points are equal numbers.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import shapely
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from gridweave.build.layout.gaps import closest_pairs
 from gridweave.inputs.settings import Roads
 from gridweave.support import geo
-
-_CELL_M = 500
 
 
 def node_lines(lines: np.ndarray, at_grade: np.ndarray, rules: Roads) -> np.ndarray:
@@ -35,7 +32,13 @@ def tidy(segments: np.ndarray) -> np.ndarray:
     step = segments[:, 1] - segments[:, 0]
     backward = (step[:, 0] < 0) | ((step[:, 0] == 0) & (step[:, 1] < 0))
     segments[backward] = segments[backward, ::-1]
-    return np.unique(segments[step.any(axis=1)].reshape(-1, 4), axis=0).reshape(-1, 2, 2)
+    segments = segments[step.any(axis=1)]
+    segments = segments[
+        np.lexsort((geo.as_complex(segments[:, 1]), geo.as_complex(segments[:, 0])))
+    ]
+    is_new = np.ones(len(segments), dtype=bool)
+    is_new[1:] = (segments[1:] != segments[:-1]).any(axis=(1, 2))
+    return segments[is_new]
 
 
 def split(segments: np.ndarray, which: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -58,22 +61,29 @@ def closest_points(segments: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def number_vertices(segments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct vertices, and each segment's two as indices."""
-    flat = segments.reshape(-1, 2)
-    distinct, index = np.unique(flat[:, 0] + 1j * flat[:, 1], return_inverse=True)
+    distinct, index = np.unique(geo.as_complex(segments).ravel(), return_inverse=True)
     return np.column_stack([distinct.real, distinct.imag]), index.reshape(-1, 2)
 
 
 def join_pieces(segments: np.ndarray) -> tuple[np.ndarray, list[float]]:
-    """Connect loose pieces by the shortest links. Also returns the links' lengths."""
-    lengths: list[float] = []
-    while (piece := _pieces(segments)).max() > 0:
-        shapes = shapely.linestrings(segments)
-        pairs = _closest_pairs(segments, shapes, piece)
-        ends = shapely.get_coordinates(shapely.shortest_line(*shapes[pairs.T]))
-        links = ends.reshape(-1, 2, 2)
+    """Connect loose pieces by the shortest links. Also returns the links' lengths.
+
+    In each round of Boruvka's method, every piece but the largest joins its nearest other piece.
+    """
+    piece, lengths = _pieces(segments), list[float]()
+    tapped, taps = np.zeros(0, dtype=int), np.zeros((0, 2))
+    while piece.max() > 0:
+        joined = DisjointSet(range(piece.max() + 1))
+        pairs = closest_pairs(segments, piece)
+        pairs = pairs[[joined.merge(*both) for both in piece[pairs].tolist()]]
+        shortest = shapely.shortest_line(*shapely.linestrings(segments[pairs.T]))
+        links = shapely.get_coordinates(shortest).reshape(-1, 2, 2)
         lengths += np.linalg.norm(links[:, 1] - links[:, 0], axis=1).tolist()
-        segments = tidy(np.concatenate([split(segments, pairs.ravel(), ends), links]))
-    return segments, lengths
+        tapped, taps = np.append(tapped, pairs), np.vstack([taps, *links])
+        segments = np.concatenate([segments, links.round(2)])
+        merged = np.unique([joined[number] for number in joined], return_inverse=True)[1]
+        piece = merged[np.append(piece, piece[pairs[:, 0]])]
+    return split(segments, tapped, taps), lengths
 
 
 def _pieces(segments: np.ndarray) -> np.ndarray:
@@ -82,54 +92,15 @@ def _pieces(segments: np.ndarray) -> np.ndarray:
     return connected_components(graph, directed=False)[1][ends[:, 0]]
 
 
-def _closest_pairs(segments: np.ndarray, shapes: np.ndarray, piece: np.ndarray) -> np.ndarray:
-    """One round of Boruvka's method: each piece but the largest, with its nearest other piece."""
-    nearest_other = _search_among_other_pieces(shapes, piece)
-    asking = np.flatnonzero(piece != np.bincount(piece).argmax())
-    # One segment per cell is measured first. That rules out most cells, by the triangle inequality.
-    cells = np.column_stack([piece[asking], segments[asking, 0] // _CELL_M])
-    _, first, cell = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-    sampled = nearest_other(asking[first])[1]
-    enough = np.full(piece.max() + 1, np.inf)
-    np.minimum.at(enough, piece[asking[first]], sampled)
-    length = shapely.length(shapes[asking])
-    at_least = sampled[cell] - 2**0.5 * _CELL_M - length
-    asking = asking[at_least <= enough[piece[asking]]]
-
-    partner, distance = nearest_other(asking)
-    order = np.argsort(distance, kind="stable")
-    best = order[np.sort(np.unique(piece[asking[order]], return_index=True)[1])]
-    joined = DisjointSet(range(piece.max() + 1))
-    pairs = zip(asking[best], partner[best], strict=True)
-    return np.array([(a, b) for a, b in pairs if joined.merge(piece[a], piece[b])])
-
-
-def _search_among_other_pieces(
-    shapes: np.ndarray, piece: np.ndarray
-) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
-    """Two pieces differ in some bit of their numbers, so a search for each bit finds them all."""
-    bits = range(int(piece.max()).bit_length())
-    halves = [piece >> bit & 1 == value for bit in bits for value in (0, 1)]
-    indexes = [shapely.STRtree(np.where(half, shapes, np.array(None))) for half in halves]
-
-    def search(asking: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        partner, distance = np.zeros(len(asking), dtype=int), np.full(len(asking), np.inf)
-        for half, index in zip(halves, indexes, strict=True):
-            mine = np.flatnonzero(~half[asking])
-            (_, found), metres = index.query_nearest(
-                shapes[asking[mine]], return_distance=True, all_matches=False
-            )
-            closer = metres < distance[mine]
-            partner[mine[closer]], distance[mine[closer]] = found[closer], metres[closer]
-        return partner, distance
-
-    return search
-
-
 def _split_crossings(segments: np.ndarray) -> np.ndarray:
     shapes = shapely.linestrings(segments)
-    first, second = shapely.STRtree(shapes).query(shapes, predicate="crosses")
+    first, second = shapely.STRtree(shapes).query(shapes)
     first, second = first[first < second], second[first < second]
+    # Most pairs follow each other along a road, and these cannot cross.
+    ends = geo.as_complex(segments)
+    cross = (ends[first, :, None] != ends[second, None, :]).all(axis=(1, 2))
+    cross[cross] = shapely.crosses(shapes[first[cross]], shapes[second[cross]])
+    first, second = first[cross], second[cross]
     crossings = shapely.centroid(shapely.intersection(shapes[first], shapes[second]))
     points = shapely.get_coordinates(crossings)
     return split(segments, np.concatenate([first, second]), np.concatenate([points, points]))

@@ -1,6 +1,7 @@
 """Numbers and ids from the cells of a table."""
 
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from gridweave.inputs.formats.table import Table
 from gridweave.inputs.formats.units import Unit
 
 _SPACING = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))|[\u200b\u200e\u200f\ufeff]")
+_UNUSUAL = re.compile(r"[^\d.,+-]")
+_CONTROL = re.compile(r"[\x00-\x1f]")
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?"
@@ -57,7 +60,7 @@ class _Distinct:
 
     def numbers(self, mark: str | None, gaps: bool = False) -> np.ndarray:
         """`mark` decides only where the cells themselves do not."""
-        is_gap = self.texts.str.lower().isin(_NO_READING if gaps else [""]).to_numpy()
+        is_gap = (self.texts.str.lower().isin(_NO_READING) if gaps else self.texts == "").to_numpy()
         blank = self.cells.index[self.cells.isna()].union(self.texts.index[is_gap])
         if len(blank) and not gaps:
             raise self.fail(blank, "{header} is empty. Fill it in, or remove the row.")
@@ -71,11 +74,11 @@ class _Distinct:
         return values[self.codes]
 
     def _parse(self, texts: pd.Series, mark: str | None) -> np.ndarray:
-        fits = {candidate: _fits(texts, candidate) for candidate in _FORMS}
-        possible = [candidate for candidate in _FORMS if fits[candidate].all()]
+        possible = [candidate for candidate, form in _FORMS.items() if _all_match(form, texts)]
         if not possible:
+            fits = (_each(form.fullmatch, texts) for form in _FORMS.values())
             raise self.fail(
-                texts.index[~max(fits.values(), key=np.sum)],
+                texts.index[~max(fits, key=np.sum)],
                 "{header} is {cell}, not a number like the others. "
                 "Write digits only, with one decimal mark throughout.",
             )
@@ -88,7 +91,9 @@ class _Distinct:
                 "Set inputs.decimal to ',' or '.'.",
             )
         group = "." if mark == "," else ","
-        return texts.str.replace(group, "").str.replace(",", ".").to_numpy().astype(float)
+        return np.array(
+            [float(text.replace(group, "").replace(",", ".")) for text in texts.tolist()]
+        )
 
 
 def distinct(cells: np.ndarray | pd.Series) -> tuple[np.ndarray, np.ndarray]:
@@ -108,7 +113,7 @@ def is_blank(cells: pd.Series) -> np.ndarray:
 def amounts(table: Table, wanted: list[int], mark: str | None, gaps: bool = False) -> Amounts:
     """Loads, which may each have a unit typed after them. With `gaps`, a missing one is NaN."""
     cells = _Distinct(table, wanted)
-    split = cells.texts.str.extract(_WITH_SUFFIX).dropna()
+    split = _unusual(cells.texts).str.extract(_WITH_SUFFIX).dropna()
     typed = []
     for suffix, group in split.groupby("suffix"):
         if unit := units.named(suffix):
@@ -126,9 +131,9 @@ def coordinates(table: Table, pair: list[int], mark: str | None) -> tuple[np.nda
     """The numbers of a position, and the decimal mark as far as it is known."""
     both = [_Distinct(table, [column]) for column in pair]
     for cells, sides in zip(both, ("ew", "ns"), strict=True):
-        dressed = cells.texts[cells.texts.str.contains(r"[^\d.,+-]")]
+        dressed = _unusual(cells.texts)
         cells.texts[dressed.index] = [_bare_coordinate(text, sides) for text in dressed]
-    fits = [mark for mark in _FORMS if all(_fits(cells.texts, mark).all() for cells in both)]
+    fits = [mark for mark in _FORMS if all(_all_match(_FORMS[mark], cells.texts) for cells in both)]
     mark = mark or (fits[0] if len(fits) == 1 else None)
     return np.hstack([cells.numbers(mark) for cells in both]), mark
 
@@ -148,7 +153,7 @@ def _bare_coordinate(text: str, sides: str) -> str:
 
 
 def ids(table: Table, column: int, mark: str | None) -> np.ndarray:
-    found, header = pd.Series([as_id(cell) for cell in table.cells[column]]), table.headers[column]
+    found, header = pd.Series(map(as_id, table.cells[column].tolist())), table.headers[column]
     bare = _without_number_format(found, mark)
     if len(dressed := found[bare != found]):
         table.notes.append(
@@ -157,16 +162,16 @@ def ids(table: Table, column: int, mark: str | None) -> np.ndarray:
         )
     found = bare
     problems = (
-        (found == "", "is empty. Give every row an id of its own."),
-        (found.str.contains(r"[\x00-\x1f]"), "holds a line break or control character. Remove it."),
+        ((found == "").to_numpy(), "is empty. Give every row an id of its own."),
+        (_each(_CONTROL.search, found), "holds a line break or control character. Remove it."),
         (
-            found.str.fullmatch(_ROUNDED_BY_SPREADSHEET),
+            _each(_ROUNDED_BY_SPREADSHEET.fullmatch, found),
             "was rounded by a spreadsheet, like 5.11E+11. Export it again with ids as text.",
         ),
     )
     for rows, problem in problems:
         if rows.any():
-            raise table.fail(rows.to_numpy(), f"{header} {problem}")
+            raise table.fail(rows, f"{header} {problem}")
     if (repeated := found.duplicated(keep=False)).any():
         first = found[repeated].iloc[0]
         raise table.fail(
@@ -179,21 +184,22 @@ def ids(table: Table, column: int, mark: str | None) -> np.ndarray:
 
 def _without_number_format(found: pd.Series, mark: str | None) -> pd.Series:
     """Only a format that the whole column has: 12.0 for 12, or 1,234 for 1234."""
-    if found.str.fullmatch(r"\d+[.,]0").all():
+    if _all_match(r"\d+[.,]0", found):
         return found.str[:-2]
     group = r"[.\s]" if mark == "," else r"[,\s]"
-    if found.str.fullmatch(rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})*").all():
+    if _all_match(rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})*", found):
         return found.str.replace(group, "", regex=True)
     return found
 
 
 def as_id(cell: Any) -> str:
-    if np.ndim(cell) == 0 and pd.isna(cell):
+    if not isinstance(cell, str) and np.ndim(cell) == 0 and pd.isna(cell):
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     text = str(cell).strip()
-    return formula[1] if (formula := _AS_TEXT_FORMULA.fullmatch(text)) else text
+    formula = text.startswith("=") and _AS_TEXT_FORMULA.fullmatch(text)
+    return formula[1] if formula else text
 
 
 def _texts(cells: pd.Series) -> pd.Series:
@@ -202,9 +208,22 @@ def _texts(cells: pd.Series) -> pd.Series:
     if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
         return pd.Series([], index=pd.Index([], dtype=int), dtype=object)
     cells = cells.astype(object)
-    texts = cells[~cells.map(type).isin([int, float])].astype(str).str.strip()
-    return texts.str.replace(_SPACING, "", regex=True).str.replace("\u2212", "-")
+    texts = cells[~cells.map(type).isin([int, float])].astype(str)
+    dressed = _unusual(texts).str.strip().str.replace(_SPACING, "", regex=True)
+    texts[dressed.index] = dressed.str.replace("\u2212", "-")
+    return texts
 
 
-def _fits(texts: pd.Series, mark: str) -> np.ndarray:
-    return texts.str.fullmatch(_FORMS[mark]).to_numpy(bool)
+def _unusual(texts: pd.Series) -> pd.Series:
+    """Those that hold more than digits, marks and signs. Most columns have none."""
+    if not _UNUSUAL.search("".join(texts.tolist())):
+        return texts.iloc[:0]
+    return texts[_each(_UNUSUAL.search, texts)]
+
+
+def _each(match: Callable[[str], object], texts: pd.Series) -> np.ndarray:
+    return np.fromiter(map(bool, map(match, texts.tolist())), dtype=bool, count=len(texts))
+
+
+def _all_match(pattern: str | re.Pattern[str], texts: pd.Series) -> bool:
+    return all(map(re.compile(pattern).fullmatch, texts.tolist()))

@@ -121,11 +121,18 @@ def _read(file: Path, layer: Layer) -> pd.DataFrame:
 
 
 def to_wgs84(shapes: np.ndarray, stated: object, setting: str | None, path: Path) -> np.ndarray:
-    """Reproject by the file's own system. The setting serves numbers that cannot be degrees."""
     shapes = shapely.force_2d(shapes)
     xy, row = shapely.get_coordinates(shapes, return_index=True)
     if not len(xy):
         return shapes
+    lonlat = points_to_wgs84(xy, stated, setting, path, first_record=row[0] + 1)
+    return shapes if lonlat is xy else shapely.set_coordinates(shapes, lonlat)
+
+
+def points_to_wgs84(
+    xy: np.ndarray, stated: object, setting: str | None, path: Path, first_record: int = 1
+) -> np.ndarray:
+    """Reproject by the file's own system. The setting serves numbers that cannot be degrees."""
     system = pyproj.CRS(stated) if stated else None
     # GeoJSON without a system claims WGS 84 whatever its numbers are.
     projected = np.mean(np.abs(xy).max(axis=1) > 360) > 0.5
@@ -133,12 +140,12 @@ def to_wgs84(shapes: np.ndarray, stated: object, setting: str | None, path: Path
         if not setting:
             raise InputError(
                 f"{path}: coordinates such as {xy[0, 0]:.10g}, {xy[0, 1]:.10g} (record "
-                f"{row[0] + 1}) are not degrees, and the file names no coordinate system. "
+                f"{first_record}) are not degrees, and the file names no coordinate system. "
                 "Give it with --crs or inputs.crs, such as EPSG:32617."
             )
         system = parse_system(setting)
     if system is None or system.equals(geo.WGS84, ignore_axis_order=True):
-        return shapes
+        return xy
     try:
         transformer = pyproj.Transformer.from_crs(system, geo.WGS84, always_xy=True)
     except pyproj.exceptions.ProjError as error:
@@ -146,9 +153,7 @@ def to_wgs84(shapes: np.ndarray, stated: object, setting: str | None, path: Path
             f"{path}: its coordinate system, {system.name}, has no place on Earth. "
             "Assign the right one in a GIS and save it again."
         ) from error
-    return shapely.transform(
-        shapes, lambda c: np.column_stack(transformer.transform(*c.T.tolist()))
-    )
+    return np.column_stack(transformer.transform(*geo.axes(xy)))
 
 
 def shapes_in_degrees(frame: gpd.GeoDataFrame, setting: str | None, path: Path) -> np.ndarray:
