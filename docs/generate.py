@@ -134,7 +134,7 @@ def _dictionary_page() -> list[str]:
     ]
     arrays += [
         (f"`{n}`", ", ".join(v.axes), " or ".join(v.dtypes), "", v.description)
-        for n, v in store.DEMAND.items()
+        for n, v in store.SHARED.items()
     ]
     return [
         *lines,

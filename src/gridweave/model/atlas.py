@@ -2,10 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
 from gridweave.model import codes
+
+
+class Shapes(Protocol):
+    """An array of geometries, or something that makes them when it is indexed."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, rows: Any, /) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,13 +22,13 @@ class Atlas:
 
     node_id: np.ndarray
     label: np.ndarray  # only S and H hold in every member: a circuit says which nodes are its T
-    points: np.ndarray
+    points: Shapes
     substation_id: np.ndarray  # of the substations among the nodes, in their order
     edge_id: np.ndarray
     edge_label: np.ndarray
     ends: np.ndarray  # edge by (from, to)
     length_m: np.ndarray
-    lines: np.ndarray  # from the first end to the second
+    lines: Shapes  # from the first end to the second
 
     @cached_property
     def substations(self) -> np.ndarray:

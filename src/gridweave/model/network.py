@@ -207,9 +207,10 @@ class Network:
         customers = self._atlas.node_id[self._circuit.node[self._circuit.is_customer]]
         numbers = pd.Index(customers).get_indexer(node_ids)
         if unknown := [repr(name) for name, n in zip(node_ids, numbers, strict=True) if n < 0]:
+            example = f", such as {str(customers[0])!r}" if len(customers) else ""
             raise InputError(
                 f"There is no customer {first_few(unknown)}. Give the node_id of a node "
-                f"labelled H, such as {str(customers[0])!r}."
+                f"labelled H{example}."
             )
         return numbers
 
@@ -225,11 +226,20 @@ class Station(NamedTuple):
 def stations(network: Network) -> Iterator[Station]:
     """The substations that feed any customer, by id."""
     circuit = network._circuit
-    owners = pd.Series(tables.substation_ids(circuit, network._atlas))
-    for name, rows in owners.groupby(owners).indices.items():
-        if circuit.is_customer[rows].any():
-            rows = rows[np.argsort(~circuit.is_substation[rows], kind="stable")]
-            yield Station(str(name), circuit.take(rows), rows)
+    roots = np.flatnonzero(circuit.parent < 0)
+    names = network._atlas.substation_id[network._atlas.substation_number(circuit.node[roots])]
+    order = np.lexsort((circuit.parent >= 0, circuit.substation))
+    groups = np.split(order, np.flatnonzero(circuit.parent[order] < 0)[1:])
+    # `Circuit.take` would pass over the whole network for each substation.
+    own_row, customer = np.full(len(circuit) + 1, -1), np.cumsum(circuit.is_customer) - 1
+    for number in np.argsort(names, kind="stable"):
+        rows = groups[number]
+        if len(customers := customer[rows[circuit.is_customer[rows]]]):
+            own_row[rows] = np.arange(len(rows))
+            arrays: dict[str, Any] = {name: a[rows] for name, a in circuit.arrays().items()}
+            arrays["parent"] = own_row[arrays["parent"]]
+            part = replace(circuit, demand=circuit.demand.take(customers), **arrays)
+            yield Station(str(names[number]), part, rows)
 
 
 def only_substation(network: Network, substation: str) -> Network:
@@ -237,15 +247,21 @@ def only_substation(network: Network, substation: str) -> Network:
     owners = tables.substation_ids(network._circuit, network._atlas)
     rows = np.flatnonzero(owners == substation)
     if not len(rows):
-        known = first_few(sorted(set(owners)), 30)
-        raise InputError(f"There is no substation {substation!r}. Use one of {known}.")
+        raise no_such_substation(substation, set(owners))
     return Network(network._circuit.take(rows), network._atlas, network._origin)
+
+
+def no_such_substation(name: str, known: Iterable[str]) -> InputError:
+    choices = first_few(sorted(known), 30)
+    return InputError(f"There is no substation {name!r}. Use one of {choices}.")
 
 
 def totals(network: Network) -> dict[str, float]:
     """The counts and lengths that sum a network up."""
-    circuit, edges = network._circuit, network.edges
-    km = edges.groupby("label").length_m.sum().reindex(codes.EDGE_LABELS, fill_value=0) / 1e3
+    circuit, atlas = network._circuit, network._atlas
+    edges = circuit.edge[circuit.parent >= 0]
+    metres, labels = atlas.length_m[edges], atlas.edge_label[edges]
+    km = pd.Series({label: metres[labels == label].sum() / 1e3 for label in codes.EDGE_LABELS})
     return {
         "homes": len(circuit.demand),
         "transformers": int(circuit.is_transformer.sum()),

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pandera.pandas as pa
+import pyarrow
+import pyarrow.compute as pc
 from pandera.errors import SchemaErrors
 
 from gridweave.errors import PackageError, first_few
@@ -173,8 +176,21 @@ ENSEMBLE_EDGES = _stored(EDGES, FIXED_EDGE_COLUMNS, "edges")
 ALL = NODES, EDGES, LOADS, DEVICES, ENSEMBLE_NODES, ENSEMBLE_EDGES, SUBSTATIONS, HABITS
 
 
-def check(table: pd.DataFrame, model: pa.DataFrameSchema, origin: object) -> None:
+_ARROW_TYPES = {"object": "string", "none": "binary"}
+
+
+def arrow_type(column: pa.Column) -> pyarrow.DataType:
+    """How Parquet stores a column. Geometry, which has no type here, is bytes."""
+    name = str(column.dtype).lower()
+    return pyarrow.type_for_alias(_ARROW_TYPES.get(name, name))
+
+
+def check(table: pd.DataFrame | pyarrow.Table, model: pa.DataFrameSchema, origin: object) -> None:
     """Check every row, and name the field and the ids of those that fail."""
+    if _surely_holds(table, model):
+        return
+    if isinstance(table, pyarrow.Table):
+        table = table.to_pandas()
     try:
         model.validate(pd.DataFrame(table), lazy=True)
     except SchemaErrors as error:
@@ -187,3 +203,51 @@ def check(table: pd.DataFrame, model: pa.DataFrameSchema, origin: object) -> Non
         raise PackageError(
             f"{origin}, table {model.name}: {first_few(problems)}. Fetch the package again."
         ) from None
+
+
+def _surely_holds(table: pd.DataFrame | pyarrow.Table, model: pa.DataFrameSchema) -> bool:
+    """Pandera takes ten times as long, so it only gets the tables that leave any doubt here."""
+    names = table.column_names if isinstance(table, pyarrow.Table) else list(table.columns)
+    if names != list(model.columns):
+        return False
+    key = np.zeros(len(table), dtype=np.int64)
+    for name, column in model.columns.items():
+        values = _as_arrow(table[name], column)
+        if values is None or not _meets(values, column):
+            return False
+        if name in (model.unique or []):
+            coded = values.dictionary_encode()
+            key = key * len(coded.dictionary) + coded.indices.to_numpy()
+    return pd.Index(key).is_unique
+
+
+def _as_arrow(values: pd.Series | pyarrow.ChunkedArray, column: pa.Column) -> pyarrow.Array | None:
+    """None if the values are not of the column's type."""
+    if isinstance(values, pyarrow.ChunkedArray):
+        return values.combine_chunks() if values.type == arrow_type(column) else None
+    if column.dtype is None:
+        return pyarrow.array(np.zeros(len(values), bool), mask=values.isna().to_numpy())
+    if str(values.dtype) != str(column.dtype):
+        return None
+    try:
+        return pyarrow.array(values, arrow_type(column))
+    except (pyarrow.ArrowException, UnicodeError):
+        return None
+
+
+def _meets(values: pyarrow.Array, column: pa.Column) -> bool:
+    if not column.nullable and pc.any(values.is_null(nan_is_null=True)).as_py():
+        return False
+    for rule in column.checks:
+        match rule.statistics:
+            case {"allowed_values": allowed}:
+                holds = set(values.unique().to_pylist()) <= {*allowed, None}
+            case {"min_value": lowest} if rule.name == "greater_than_or_equal_to":
+                holds = not pc.any(pc.less(values, lowest)).as_py()
+            case {"max_value": highest} if rule.name == "less_than_or_equal_to":
+                holds = not pc.any(pc.greater(values, highest)).as_py()
+            case _:
+                holds = False
+        if not holds:
+            return False
+    return True

@@ -16,8 +16,13 @@ BASE_VA = 1e6
 
 def node_table(circuit: Circuit, atlas: Atlas) -> gpd.GeoDataFrame:
     """A row for each row of the circuit."""
+    return _layer(node_columns(circuit, atlas), atlas.points[circuit.node])
+
+
+def node_columns(circuit: Circuit, atlas: Atlas) -> dict[str, np.ndarray]:
+    """Those of the table of nodes, but for the geometry."""
     substation_id = substation_ids(circuit, atlas)
-    columns = {
+    return {
         "node_id": atlas.node_id[circuit.node],
         "label": circuit.label.astype(object),
         "substation_id": substation_id,
@@ -27,13 +32,11 @@ def node_table(circuit: Circuit, atlas: Atlas) -> gpd.GeoDataFrame:
         "peak_load_w": circuit.on_nodes(circuit.demand.peak_w.round(3)),
         "kva": np.where(circuit.is_transformer, circuit.kva, np.nan),
         "setpoint_pu": circuit.setpoint_pu,
-        "geometry": atlas.points[circuit.node],
         "kind": codes.NODE_KINDS[circuit.kind],
         "nominal_v": circuit.nominal_v,
         "substation_mva": np.where(circuit.is_substation, circuit.kva / 1e3, np.nan),
         "tap_pu": np.where(circuit.is_transformer, circuit.tap_pu, np.nan),
     }
-    return gpd.GeoDataFrame(columns, crs=geo.WGS84)
 
 
 def fed_rows(circuit: Circuit) -> np.ndarray:
@@ -44,13 +47,21 @@ def fed_rows(circuit: Circuit) -> np.ndarray:
 
 def edge_table(circuit: Circuit, atlas: Atlas) -> gpd.GeoDataFrame:
     """A row for each line, in the atlas's order, directed away from the substation."""
-    fed, catalogue = fed_rows(circuit), circuit.standard.lines
-    edge, conductor = circuit.edge[fed], circuit.conductor[fed]
+    fed = fed_rows(circuit)
+    edge = circuit.edge[fed]
     lines, backward = atlas.lines[edge], atlas.ends[edge, 1] != circuit.node[fed]
     lines[backward] = shapely.reverse(lines[backward])
+    return _layer(edge_columns(circuit, atlas), lines)
+
+
+def edge_columns(circuit: Circuit, atlas: Atlas) -> dict[str, np.ndarray]:
+    """Those of the table of edges, but for the geometry."""
+    fed, catalogue = fed_rows(circuit), circuit.standard.lines
+    edge, conductor = circuit.edge[fed], circuit.conductor[fed]
+    kinds = np.append(catalogue.kinds.astype(object), "service")
     ohm = circuit.line_ohm[fed]
     per_unit = ohm / (circuit.nominal_v[fed] ** 2 / BASE_VA)
-    columns = {
+    return {
         "edge_id": atlas.edge_id[edge],
         "from_node": atlas.node_id[circuit.node[circuit.parent[fed]]],
         "to_node": atlas.node_id[circuit.node[fed]],
@@ -63,11 +74,9 @@ def edge_table(circuit: Circuit, atlas: Atlas) -> gpd.GeoDataFrame:
         "x_ohm": ohm.imag,
         "r_pu": per_unit.real,
         "x_pu": per_unit.imag,
-        "geometry": lines,
-        "kind": np.where(circuit.is_service[fed], "service", catalogue.kinds[conductor]),
+        "kind": kinds[np.where(circuit.is_service[fed], -1, conductor)],
         "nominal_v": circuit.nominal_v[fed],
     }
-    return gpd.GeoDataFrame(columns, crs=geo.WGS84)
 
 
 def load_table(circuit: Circuit, atlas: Atlas) -> pd.DataFrame:
@@ -120,6 +129,14 @@ def device_table(circuit: Circuit, atlas: Atlas) -> pd.DataFrame:
 def substation_ids(circuit: Circuit, atlas: Atlas) -> np.ndarray:
     """For each node, the input id of the substation that feeds it."""
     return atlas.substation_id[atlas.substation_number(circuit.node[circuit.substation])]
+
+
+def _layer(columns: dict[str, np.ndarray], shapes: np.ndarray) -> gpd.GeoDataFrame:
+    """The geometry stands before the columns that came after the first release."""
+    names = list(columns)
+    names.insert(names.index("kind"), "geometry")
+    columns = columns | {"geometry": gpd.array.GeometryArray(shapes, geo.WGS84)}
+    return gpd.GeoDataFrame({name: columns[name] for name in names})
 
 
 def _feeder_ids(substation_id: np.ndarray, head: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from gridweave import __version__
 from gridweave.errors import PackageError
-from gridweave.package import paths
+from gridweave.package import held_file, paths
 from gridweave.package.licences import NOT_STATED, licence_entry
 from gridweave.support.files import files_below, sha256, write_json
 from gridweave.support.guard import SEAL, seal_of
@@ -72,13 +72,15 @@ def write_descriptor(folder: Path, descriptor: Descriptor) -> None:
         path = file.relative_to(folder).as_posix()
         if path == paths.DESCRIPTOR:
             continue
-        resource = {
+        resource: dict[str, Any] = {
             "name": _RESOURCE_NAMES.get(file.name, file.name.split(".")[0].lower()),
             "path": path,
             "format": file.suffix[1:],
             "mediatype": _MEDIA_TYPES[file.suffix],
             "hash": sha256(file),
         }
+        if file.stat().st_size > held_file.LARGE_BYTES:
+            resource[held_file.BLOCK_HASHES] = held_file.block_hashes(file)
         # frictionless rejects a correct `bytes` for Parquet.
         size = {} if file.suffix == ".parquet" else {"bytes": file.stat().st_size}
         table = {"type": "table", "schema": table_schema(models[path])} if path in models else {}
@@ -125,6 +127,7 @@ def content_of(descriptor: Descriptor) -> list[Any]:
 class _Resource(BaseModel):
     path: str
     hash: str
+    block_hashes: list[str] = []
 
 
 class _Ours(BaseModel, strict=True):

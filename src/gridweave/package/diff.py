@@ -9,7 +9,8 @@ import shapely
 from gridweave.model import codes
 from gridweave.model.network import Network
 from gridweave.package import paths
-from gridweave.package.ensemble import Ensemble, as_ensemble, listed_file, reading
+from gridweave.package.ensemble import Ensemble, as_ensemble, listed_file
+from gridweave.package.held_file import reading
 from gridweave.support.files import Source
 from gridweave.support.records import Record
 from gridweave.support.text import flatten

@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridweave.errors import PackageError
 from gridweave.model import schemas
+from gridweave.package.held_file import HeldFile, reading
 from gridweave.support.text import write_csv
 
 _PLAIN = {"behind_share": 0.0, "longest_span_m": np.nan, "secondary_reach": 1.0, "feeder_size": 1.0}
@@ -24,9 +25,10 @@ def write_habits(habits: pd.DataFrame, count: int, path: Path) -> None:
     write_csv(table, path)
 
 
-def read_habits(path: Path, count: int) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype=_TYPES, float_precision="round_trip")
-    _check(table, count, path)
+def read_habits(file: HeldFile, count: int) -> pd.DataFrame:
+    with reading(file.path):
+        table = pd.read_csv(file.open(), dtype=_TYPES, float_precision="round_trip")
+    _check(table, count, file.path)
     return table
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from gridweave.errors import InputError, PackageError
 from gridweave.package import paths
 from gridweave.package.descriptor import Descriptor, read_descriptor
-from gridweave.package.ensemble import versions_in
+from gridweave.package.opening import versions_in
 from gridweave.support import progress
 from gridweave.support.files import write_json
 from gridweave.support.guard import read_object

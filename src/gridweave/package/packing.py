@@ -1,80 +1,64 @@
-"""A member's circuit as its slice of the store, and back."""
+"""A member's circuit as the values that the store keeps, and back."""
 
-import geopandas as gpd
+from typing import NamedTuple
+
 import numpy as np
-import pandas as pd
 
 from gridweave.model import codes
 from gridweave.model.atlas import Atlas
 from gridweave.model.circuit import STORED, Circuit
 from gridweave.model.demand import Demand
-from gridweave.package.store import VARIABLES, Arrays
+from gridweave.package.store import Arrays
 from gridweave.standards.standard import Standard
 
 
-def atlas_of(nodes: gpd.GeoDataFrame, edges: gpd.GeoDataFrame, substations: pd.DataFrame) -> Atlas:
-    """From a package's three stored tables."""
-    number_of = pd.Index(nodes.node_id).get_indexer
-    return Atlas(
-        node_id=nodes.node_id.to_numpy(),
-        label=nodes.label.to_numpy("U1"),
-        points=nodes.geometry.to_numpy(),
-        substation_id=substations.substation_id.to_numpy(),
-        edge_id=edges.edge_id.to_numpy(),
-        edge_label=edges.label.to_numpy("U1"),
-        ends=np.column_stack([number_of(edges.from_node), number_of(edges.to_node)]),
-        length_m=edges.length_m.to_numpy(),
-        lines=edges.geometry.to_numpy(),
-    )
+class Packed(NamedTuple):
+    """The nodes and edges that a member has, by their numbers in an atlas, and their values."""
+
+    nodes: np.ndarray
+    edges: np.ndarray
+    values: Arrays  # by the store's name, with a row for each of those nodes or edges
 
 
-def blank_member(atlas: Atlas) -> Arrays:
-    """The arrays of a member that has nothing."""
-    sizes = {"node": len(atlas.node_id), "edge": len(atlas.edge_id)}
-    return {name: np.full(sizes[v.axis], v.blank, v.dtype) for name, v in VARIABLES.items()}
-
-
-def pack(circuit: Circuit, atlas: Atlas) -> Arrays:
-    """Spread a circuit's arrays over the atlas's nodes and edges."""
-    arrays, fed = blank_member(atlas), circuit.parent >= 0
+def pack(circuit: Circuit, atlas: Atlas) -> Packed:
+    fed = np.flatnonzero(circuit.parent >= 0)
     nodes, edges = circuit.node, circuit.edge[fed]
-    arrays["substation"][nodes] = atlas.substation_number(nodes[circuit.substation])
-    arrays["in_service"][edges] = True
-    arrays["reversed"][edges] = atlas.ends[edges, 1] != nodes[fed]
+    substation = atlas.substation_number(nodes[circuit.substation])
+    values = {
+        "in_service": np.ones(len(edges), dtype=bool),
+        "reversed": atlas.ends[edges, 1] != nodes[fed],
+        "substation": substation,
+        "edge_substation": substation[fed],
+    }
     for name, stored in STORED.items():
-        values = getattr(circuit, name)
-        if stored.axis == "node":
-            arrays[stored.name or name][nodes] = values
-        else:
-            arrays[stored.name or name][edges] = values[fed]
-    return arrays
+        own = getattr(circuit, name)
+        values[stored.name or name] = own if stored.axis == "node" else own[fed]
+    return Packed(nodes, edges, values)
 
 
-def unpack(arrays: Arrays, atlas: Atlas, demand: Demand, standard: Standard) -> Circuit:
+def unpack(packed: Packed, atlas: Atlas, demand: Demand, standard: Standard) -> Circuit:
     """Undo `pack`. Raises ValueError unless the member is radial and whole."""
-    arrays = blank_member(atlas) | arrays  # an earlier format lacks some
-    nodes, edges = np.flatnonzero(arrays["substation"] >= 0), np.flatnonzero(arrays["in_service"])
+    nodes, edges, values = packed
     row_of = np.full(len(atlas.node_id) + 1, -1)
     row_of[nodes] = np.arange(len(nodes))
     ends = row_of[atlas.ends[edges]]
-    tail, head = np.where(arrays["reversed"][edges, None], ends[:, ::-1], ends).T
-    label = _own_labels(atlas.label[nodes], arrays["kind"][nodes])
+    tail, head = np.where(values["reversed"][:, None], ends[:, ::-1], ends).T
+    label = _own_labels(atlas.label[nodes], values["kind"])
     is_fed = label != codes.SUBSTATION
-    if ends.min() < 0 or (np.bincount(head, minlength=len(nodes)) != is_fed).any():
+    if ends.min(initial=0) < 0 or (np.bincount(head, minlength=len(nodes)) != is_fed).any():
         raise ValueError("not every node is fed by exactly one edge")
 
     parent, edge = np.full((2, len(nodes)), -1)
-    parent[head], edge[head] = tail, edges
-    circuit = Circuit.bare(
-        standard, demand, parent, label, atlas.length_m[edge], node=nodes, edge=edge
-    )
+    length_m = np.zeros(len(nodes))
+    parent[head], edge[head], length_m[head] = tail, edges, atlas.length_m[edges]
+    circuit = Circuit.bare(standard, demand, parent, label, length_m, node=nodes, edge=edge)
     for name, stored in STORED.items():
-        values = arrays[stored.name or name]
-        if stored.axis == "node":
-            getattr(circuit, name)[:] = values[nodes]
-        else:
-            getattr(circuit, name)[head] = values[edges]
-    _check(circuit, arrays["substation"][nodes], atlas)
+        rows = slice(None) if stored.axis == "node" else head
+        getattr(circuit, name)[rows] = values.get(stored.name or name, stored.blank)
+    _check(circuit, values["substation"], atlas)
+    feeding = values["substation"][head]
+    if (values.get("edge_substation", feeding) != feeding).any():
+        raise ValueError("an edge names another substation than the one that feeds it")
     return circuit
 
 

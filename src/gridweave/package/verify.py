@@ -21,6 +21,7 @@ def verify_package(package: Source) -> Ensemble:
         >>> len(gridweave.verify_package("releases/demo"))
     """
     ensemble = load(package)
+    ensemble._package.check_hashes()
     origin = ensemble.path
     stored_nodes, stored_edges = migrations.stored_schemas(ensemble.descriptor)
     claims = Claims(ensemble)
@@ -29,6 +30,7 @@ def verify_package(package: Source) -> Ensemble:
         edges = ensemble._edges.astype({"cables": "Int64"})
         schemas.check(edges, stored_edges, origin / paths.EDGES)
         schemas.check(ensemble.substations, schemas.SUBSTATIONS, origin / paths.SUBSTATIONS)
+        schemas.check(ensemble.habits.reset_index(), schemas.HABITS, origin / paths.HABITS)
         for number, network in enumerate(ensemble):
             place = f"{origin}, member {number}"
             schemas.check(network.nodes, schemas.NODES, place)

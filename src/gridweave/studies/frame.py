@@ -118,11 +118,11 @@ class Study:
         for member in self.members:
             network = self.ensemble.member(member)
             edge_ids = np.append(network._atlas.edge_id, [None])
-            for name in self.kinds:
-                part = only_substation(network, name)
-                for _, circuit, rows in stations(part):
-                    nodes = part.nodes.iloc[rows].reset_index(drop=True)
-                    yield Subject(name, member, circuit, nodes, edge_ids[circuit.edge])
+            chosen = {s.id: s.circuit for s in stations(network) if s.id in self.kinds}
+            for name in filter(chosen.__contains__, self.kinds):
+                circuit = chosen.pop(name)
+                nodes = Network(circuit, network._atlas).nodes
+                yield Subject(name, member, circuit, nodes, edge_ids[circuit.edge])
 
     def _solve(
         self,
