@@ -52,7 +52,8 @@ def export_network(
     Example:
         >>> gridweave.export_network("releases/demo", format="opendss", out="feeders", at="peak")
     """
-    return write_network(as_ensemble(package).member(member), format, Path(out), substation, at)
+    network = as_ensemble(package).member(member, substation)
+    return write_network(network, format, Path(out), substation, at)
 
 
 def write_network(
