@@ -6,82 +6,93 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay, KDTree
 
-from gridweave.build.layout.obstacles import Obstacles
+from gridweave.build.layout.clearance import Clearance
+from gridweave.build.layout.roads import Routes
 from gridweave.build.layout.segments import closest_points
+from gridweave.build.layout.through import Branches, find_branches
 from gridweave.build.secondary.buildings import share_points
+from gridweave.build.secondary.plan import Survey
+from gridweave.standards.standard import Standard
 from gridweave.support import geo
 
+#: The longest service from a pole behind a block, or from a through road into one.
+SERVICE_M = 60
+# Branches that leave their through roads within one square of this side are one block.
+_BLOCK_M = 400
 # A yard is the first of these distances behind its building's point that is open ground.
 _YARD_DEPTHS_M = 12, 20, 30, 45
 # Yards this close to one of them share a pole, so homes that stand back to back do.
-_POLE_REACH_M = 30
-# Where a home is only a point, this much around it is taken to be the house.
-_HOUSE_RADIUS_M = 5
+_POLE_REACH_M = 45
 _TAPS_TRIED = 6
-_OFF_THE_STREET_M = 0.5
+# A side street that leads to a tap is often needed anyway, so it counts for this share.
+_LEAD_SHARE = 0.5
 
 
 @dataclass
 class Blocks:
-    """Points are x and y in metres."""
+    """Points are x and y in metres, and places are on the links of the roads."""
 
+    block_of: np.ndarray  # per customer; -1 if it is always served from its own street
+    through_place: np.ndarray  # per customer: on a through road that is near enough, or NaN
+    pole_of: np.ndarray  # per customer; -1 if it needs none, or none can stand behind it
     poles: np.ndarray
-    pole_of: np.ndarray  # per customer, or -1 if no pole can stand behind it
     spans: np.ndarray  # pairs of poles. No two cross.
     span_m: np.ndarray
-    tap: np.ndarray  # per pole: the place on a street that a lateral ending there would tap
-    tap_m: np.ndarray  # infinite if no street can be reached
-
-
-class Clearance:
-    """What a line behind the homes must keep off: streets, houses, other buildings and water."""
-
-    def __init__(self, streets: np.ndarray, homes: np.ndarray, obstacles: Obstacles) -> None:
-        self.streets, self._obstacles = streets, obstacles
-        self._streets = shapely.STRtree(shapely.linestrings(streets))
-        self._homes = shapely.STRtree(shapely.points(homes))
-
-    def is_open(self, points: np.ndarray) -> np.ndarray:
-        is_taken = _meets(self._homes, shapely.points(points), _HOUSE_RADIUS_M)
-        return ~(is_taken | self._obstacles.covers(points))
-
-    def crosses_a_street(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        return _meets(self._streets, geo.straight_lines(start, end), 0)
-
-    def is_clear(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        is_blocked = _meets(self._homes, geo.straight_lines(start, end), _HOUSE_RADIUS_M)
-        is_blocked |= self._obstacles.blocks(np.stack([start, end], axis=1))
-        return ~(is_blocked | self.crosses_a_street(start, end))
-
-    def on_a_street(self, points: np.ndarray) -> np.ndarray:
-        return _meets(self._streets, shapely.points(points), _OFF_THE_STREET_M)
+    span_crosses_street: np.ndarray
+    tap: np.ndarray  # per pole: the place that a lateral ending there would tap
+    tap_cost_m: np.ndarray  # infinite if no street is in reach
 
 
 def find_blocks(
-    homes: np.ndarray,
-    may_be_served: np.ndarray,
-    clearance: Clearance,
-    sites: np.ndarray,
-    site_points: np.ndarray,
-    longest_span_m: float,
+    survey: Survey, roads: Routes, substations: np.ndarray, stays: np.ndarray, standard: Standard
 ) -> Blocks:
-    """`sites` are the places on the links where a pole may stand."""
+    """`substations` are places. A customer who `stays` keeps its street, as on a through road."""
+    links, homes = survey.links, survey.points
+    branches = find_branches(links, survey.places, substations)
+    through = links.segments(branches.is_through)
+    clearance = Clearance(roads.streets, through, homes, roads.obstacles)
+    block_of = np.where(stays, -1, _block_of_links(survey, branches)[links.link_at(survey.places)])
+    through_place = _places_within_a_service(survey, through)
+
     first, building, _ = share_points(homes)
     yards, has_yard = _yards(homes[first], clearance)
-    has_yard &= may_be_served[first]
+    has_yard &= (block_of[first] >= 0) & np.isnan(through_place[first])
     pole_of = np.full(len(first), -1)
     poles, pole_of[has_yard] = _poles(yards[has_yard], clearance)
-    spans, span_m = _spans(poles, clearance, longest_span_m)
-    on_a_street = clearance.on_a_street(site_points)
-    site, tap_m = _taps(poles, site_points[on_a_street], clearance)
-    return Blocks(poles, pole_of[building], spans, span_m, sites[on_a_street][site], tap_m)
+    shortest_limit_m, longest_limit_m = standard.habits.longest_span_m
+    spans, span_m = _spans(poles, clearance, longest_limit_m)
+    crosses = clearance.crosses_a_street(*poles[spans.T])
+
+    sites = links.sites(standard.secondary.site_spacing_m)
+    lead_m = branches.lead_m[links.link_at(sites)]
+    may_be_tapped = (lead_m == 0) | clearance.is_on_a_street(links.point_at(sites))
+    sites, lead_m = sites[may_be_tapped], lead_m[may_be_tapped]
+    site, cost_m = _taps(poles, links.point_at(sites), lead_m, clearance, shortest_limit_m)
+    lines = spans, span_m, crosses, sites[site], cost_m
+    return Blocks(block_of, through_place, pole_of[building], poles, *lines)
+
+
+def _block_of_links(survey: Survey, branches: Branches) -> np.ndarray:
+    links = survey.links
+    where = links.point_at((links.start + links.stop) / 2)[branches.first_link]
+    block = np.unique(where // _BLOCK_M, axis=0, return_inverse=True)[1]
+    return np.where(branches.is_through, -1, block)
+
+
+def _places_within_a_service(survey: Survey, segments: np.ndarray) -> np.ndarray:
+    nearest, metres = geo.nearest(shapely.linestrings(segments), shapely.points(survey.points))
+    near, places = metres <= SERVICE_M, np.full(len(metres), np.nan)
+    # A foot right at a corner could be taken for the side street, so it moves a little inward.
+    feet = closest_points(segments[nearest[near]], survey.points[near])
+    places[near] = survey.links.locate(0.99 * feet + 0.01 * segments[nearest[near]].mean(axis=1))[0]
+    return places
 
 
 def _yards(buildings: np.ndarray, clearance: Clearance) -> tuple[np.ndarray, np.ndarray]:
     """A point behind each building, seen from its street, and whether there is one."""
     street, metres = geo.nearest(shapely.linestrings(clearance.streets), shapely.points(buildings))
     away = buildings - closest_points(clearance.streets[street], buildings)
-    away /= np.maximum(metres, _OFF_THE_STREET_M)[:, None]
+    away /= np.maximum(metres, 0.01)[:, None]
     yards, has_yard = buildings.copy(), np.zeros(len(buildings), dtype=bool)
     for depth_m in _YARD_DEPTHS_M:
         rest = np.flatnonzero(~has_yard)
@@ -128,20 +139,17 @@ def _spans(poles: np.ndarray, clearance: Clearance, longest_m: float) -> tuple[n
     return spans[is_clear], metres[is_clear]
 
 
-def _taps(poles: np.ndarray, sites: np.ndarray, clearance: Clearance) -> tuple[np.ndarray, ...]:
-    """For each pole, the nearest site that a clear line reaches, and how far that is."""
-    ranks = range(1, min(_TAPS_TRIED, len(sites)) + 1)
-    distances, nearest = KDTree(sites).query(poles, list(ranks))
-    site, tap_m = nearest[:, 0].copy(), np.full(len(poles), np.inf)
-    for tried, metres in zip(nearest.T, distances.T, strict=True):
-        rest = np.flatnonzero(np.isinf(tap_m) & (metres > 2 * _OFF_THE_STREET_M))
-        way = sites[tried[rest]] - poles[rest]
-        short_of_it = poles[rest] + way * (1 - _OFF_THE_STREET_M / metres[rest, None])
-        reached = rest[clearance.is_clear(poles[rest], short_of_it)]
-        site[reached], tap_m[reached] = tried[reached], metres[reached]
-    return site, tap_m
-
-
-def _meets(index: shapely.STRtree, shapes: np.ndarray, within_m: float) -> np.ndarray:
-    met = index.query(shapes, predicate="dwithin", distance=within_m)[0]
-    return np.bincount(met, minlength=len(shapes)) > 0
+def _taps(
+    poles: np.ndarray, sites: np.ndarray, lead_m: np.ndarray, clearance: Clearance, reach_m: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each pole, the cheapest site that a clear line reaches, and what that tap costs."""
+    site, cost_m = np.zeros(len(poles), dtype=int), np.full(len(poles), np.inf)
+    for among in np.flatnonzero(lead_m == 0), np.arange(len(sites)):
+        ranks = list(range(1, min(_TAPS_TRIED, len(among)) + 1))
+        distances, nearest = KDTree(sites[among]).query(poles, ranks)
+        for tried, metres in zip(among[nearest].T, distances.T, strict=True):
+            price_m = metres + _LEAD_SHARE * lead_m[tried]
+            better = np.flatnonzero((price_m < cost_m) & (metres > 1) & (metres <= reach_m))
+            better = better[clearance.is_clear(poles[better], sites[tried[better]])]
+            site[better], cost_m[better] = tried[better], price_m[better]
+    return site, cost_m

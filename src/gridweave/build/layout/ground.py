@@ -1,12 +1,11 @@
 """What every member is laid out on: the roads, the customers and the substations."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridweave.build.layout import known as known_lines
-from gridweave.build.layout.blocks import Blocks, Clearance, find_blocks
-from gridweave.build.layout.laterals import Lateral
+from gridweave.build.layout.blocks import Blocks, find_blocks
 from gridweave.build.layout.links import Links
 from gridweave.build.layout.roads import prepare_roads
 from gridweave.build.secondary.plan import Survey
@@ -28,21 +27,6 @@ class Ground:
     stops: np.ndarray
     blocks: Blocks | None
     notes: list[str]
-
-    def survey_with(self, laterals: list[Lateral]) -> Survey:
-        """The survey in which these laterals serve the customers at their poles."""
-        survey, blocks = self.survey, self.blocks
-        if blocks is None or not laterals:
-            return survey
-        links, pole_places = survey.links.with_laterals(
-            np.array([lateral.tap for lateral in laterals]),
-            [blocks.poles[lateral.poles] for lateral in laterals],
-        )
-        place = np.full(len(blocks.poles) + 1, np.nan)  # the last is for customers with no pole
-        place[np.concatenate([lateral.poles for lateral in laterals])] = pole_places
-        behind = place[blocks.pole_of]
-        places = np.where(np.isnan(behind), survey.places, behind)
-        return replace(survey, links=links, places=places, is_left=survey.is_left | (behind >= 0))
 
 
 def survey_ground(region: Region) -> Ground:
@@ -69,11 +53,7 @@ def survey_ground(region: Region) -> Ground:
         with progress.stage("Blocks"):
             sites = links.sites(standard.secondary.site_spacing_m)
             stops = sites[links.nearest_site(links.set_apart(homes, survey.places), sites)[1]]
-            clearance = Clearance(roads.streets, homes, roads.obstacles)
-            longest_m = standard.habits.longest_span_m[1]
-            blocks = find_blocks(
-                homes, ~is_on_known, clearance, sites, links.point_at(sites), longest_m
-            )
-            stops = np.union1d(stops, blocks.tap[blocks.tap_m <= longest_m])
+            blocks = find_blocks(survey, roads, taps, is_on_known, standard)
+            stops = np.union1d(stops, blocks.tap[np.isfinite(blocks.tap_cost_m)])
     lonlat = region.homes.lonlat, region.substations.lonlat
     return Ground(standard, plane, survey, *lonlat, taps, known, stops, blocks, roads.notes)

@@ -1,38 +1,57 @@
 """One member's laterals: unbranched lines from pole to pole behind a block, each with one tap."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from gridweave.build.layout.blocks import Blocks
+from gridweave.build.layout.blocks import SERVICE_M, Blocks
 from gridweave.build.layout.habits import Habits
+from gridweave.build.secondary.plan import Survey
 
 _MOST_POLES = 20
-# A pole alone would be a stub, which costs a tap and a fuse and serves no more than the street can.
-_FEWEST_POLES = 2
 # Ground that we cannot see makes one span dearer than another, by about this share.
 _UNSEEN_COST = 0.2
+_STREET_CROSSING_M = 40
 
 
-class Lateral(NamedTuple):
-    tap: float  # a place on the links
-    poles: list[int]  # from the tap on
-
-
-def draw_laterals(blocks: Blocks, habits: Habits) -> list[Lateral]:
+def serve_from_behind(survey: Survey, blocks: Blocks, habits: Habits) -> Survey:
+    """The survey with laterals as further links, and with the customers that move to them."""
     chance = np.random.default_rng(habits.seed)
-    cost = blocks.span_m * chance.lognormal(0, _UNSEEN_COST, len(blocks.span_m))
-    order = np.argsort(cost, kind="stable")
-    spans = blocks.spans[order[blocks.span_m[order] <= habits.longest_span_m]]
-    laterals = []
-    for poles in _string(spans):
-        if blocks.tap_m[poles[-1]] < blocks.tap_m[poles[0]]:
-            poles.reverse()
-        is_chosen = chance.random() < habits.behind_share
-        can_be_tapped = blocks.tap_m[poles[0]] <= habits.longest_span_m
-        if is_chosen and can_be_tapped and len(poles) >= _FEWEST_POLES:
-            laterals.append(Lateral(float(blocks.tap[poles[0]]), poles))
-    return laterals
+    is_chosen = chance.random(blocks.block_of.max() + 1) < habits.behind_share
+    moves = np.append(is_chosen, False)[blocks.block_of]
+    laterals = _draw(blocks, np.unique(blocks.pole_of[moves]), habits.longest_span_m, chance)
+    if not laterals:
+        return survey
+    taps = blocks.tap[[poles[0] for poles in laterals]]
+    links, pole_places = survey.links.with_laterals(taps, [blocks.poles[row] for row in laterals])
+
+    # Each takes its own pole, or a through road, or any near pole; or else it keeps its street.
+    strung = np.concatenate(laterals)
+    place_of_pole = np.full(len(blocks.poles) + 1, np.nan)  # the last stands for no pole
+    place_of_pole[strung] = pole_places
+    near = KDTree(blocks.poles[strung]).query(survey.points, distance_upper_bound=SERVICE_M)[1]
+    places = place_of_pole[blocks.pole_of]
+    for other in blocks.through_place, np.append(pole_places, np.nan)[near]:
+        places = np.where(np.isnan(places), other, places)
+    moves &= ~np.isnan(places)
+    places = np.where(moves, places, survey.places)
+    return replace(survey, links=links, places=places, is_left=survey.is_left | moves)
+
+
+def _draw(
+    blocks: Blocks, poles: np.ndarray, longest_m: float, chance: np.random.Generator
+) -> list[list[int]]:
+    """Rows of these poles, each from its tapped end on."""
+    cost = blocks.span_m + _STREET_CROSSING_M * blocks.span_crosses_street
+    order = np.argsort(cost * chance.lognormal(0, _UNSEEN_COST, len(cost)), kind="stable")
+    is_allowed = (blocks.span_m <= longest_m) & np.isin(blocks.spans, poles).all(axis=1)
+    spans = blocks.spans[order[is_allowed[order]]]
+    rows = _take_in_strays(_string(spans), spans)
+    tap_m = blocks.tap_cost_m
+    rows = [row if tap_m[row[0]] <= tap_m[row[-1]] else row[::-1] for row in rows]
+    return [row for row in rows if np.isfinite(tap_m[row[0]])]
 
 
 def _string(spans: np.ndarray) -> list[list[int]]:
@@ -44,9 +63,27 @@ def _string(spans: np.ndarray) -> list[list[int]]:
             continue
         if len(first) + len(second) > _MOST_POLES:
             continue
-        row = (first if first[-1] == one else first[::-1]) + (
-            second if second[0] == other else second[::-1]
-        )
+        up_to_span = first if first[-1] == one else first[::-1]
+        row = up_to_span + (second if second[0] == other else second[::-1])
         del ending_at[one], ending_at[other]
         ending_at[row[0]] = ending_at[row[-1]] = row
     return [row for end, row in sorted(ending_at.items()) if end == row[0]]
+
+
+def _take_in_strays(rows: list[list[int]], spans: np.ndarray) -> list[list[int]]:
+    """A pole alone would be a stub, which costs a tap and a fuse. A row bends to it if one can."""
+    strays = {row[0] for row in rows if len(row) == 1}
+    strays_near: dict[int, set[int]] = {}
+    for pole, other in np.vstack([spans, spans[:, ::-1]]).tolist():
+        if other in strays:
+            strays_near.setdefault(pole, set()).add(other)
+    bent = []
+    for row in (row for row in rows if len(row) > 1):
+        poles = row[:1]
+        for pole, onward in pairwise(row):
+            if between := strays_near.get(pole, set()) & strays_near.get(onward, set()) & strays:
+                poles.append(min(between))
+                strays.remove(poles[-1])
+            poles.append(onward)
+        bent.append(poles)
+    return bent

@@ -12,7 +12,7 @@ from gridweave.build.layout.density import is_dense
 from gridweave.build.layout.ground import Ground
 from gridweave.build.layout.habits import Habits
 from gridweave.build.layout.known import known_share
-from gridweave.build.layout.laterals import draw_laterals
+from gridweave.build.layout.laterals import serve_from_behind
 from gridweave.build.layout.lines import Lines
 from gridweave.build.runner import Arrays, Inline, Runs
 from gridweave.build.secondary.chains import plan_chains
@@ -88,8 +88,7 @@ def own_layout(ground: Ground, habits: Habits) -> Arrays:
 def lay_out(ground: Ground, habits: Habits, runner: Runs) -> tuple[Layout, list[str]]:
     """The layout, and the planner's notes on it."""
     standard, plane, blocks = ground.standard, ground.plane, ground.blocks
-    laterals = draw_laterals(blocks, habits) if blocks and habits.behind_share else []
-    survey = ground.survey_with(laterals)
+    survey = serve_from_behind(ground.survey, blocks, habits) if blocks else ground.survey
     rules = standard.secondary.with_reach(habits.secondary_reach)
     plan = _PLANNERS[rules.layout](survey, standard.model_copy(update={"secondary": rules}), runner)
 

@@ -62,6 +62,10 @@ class Links:
         more._lateral_taps, more._lateral_poles = taps, more._step_start[from_a_pole]
         return more, more._lateral_poles
 
+    def segments(self, is_wanted: np.ndarray) -> np.ndarray:
+        """Those of some links."""
+        return self._steps[is_wanted[self._step_link]]
+
     def link_at(self, places: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.start, places + 1e-3) - 1
 
