@@ -230,9 +230,9 @@ class Habits(Settings):
 class HabitRanges(Settings):
     """Under `--spread full`, each member draws its design habits from these, as [low, high]."""
 
-    behind_share: tuple[Fraction, Fraction] = (0.1, 1.0)
+    behind_share: tuple[Fraction, Fraction] = (0.3, 1.0)
     """The share of blocks that a lateral serves from behind, of those where one can run."""
-    longest_span_m: tuple[Positive, Positive] = (120, 250)
+    longest_span_m: tuple[Positive, Positive] = (150, 300)
     """The longest line of such a lateral from one transformer site to the next, or to its tap."""
     secondary_reach: tuple[Share, Share] = (0.6, 1.0)
     """A factor on `reach_m`, `max_span_m` or `longest_main_m`, whichever `[secondary]` has."""
