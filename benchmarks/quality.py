@@ -26,7 +26,7 @@ from gridweave.inputs.recipe import read_recipe
 from gridweave.inputs.region import read_region
 from gridweave.inputs.settings import Sampling
 from gridweave.standards.rules import Solving
-from gridweave.support.text import flatten
+from gridweave.support.text import figure, flatten
 from gridweave.support.workers import start_workers
 
 _MILP = Solving(node_limit=10**9, time_limit_s=60)
@@ -97,7 +97,7 @@ def mixing() -> None:
 
 def spread() -> None:
     rows = {}
-    for name in "paper", "wide":
+    for name in "paper", "wide", "full":
         flags = "--standard", "paper", "--spread", name, "--out", OUT / name
         gridweave("build", recipe("blacksburg"), *flags)
         figures = _validated(OUT / name)["ensemble"]
@@ -107,9 +107,42 @@ def spread() -> None:
     show("Blacksburg's ensembles", pd.DataFrame(rows), 3)
 
 
-def realism() -> None:
+def calibration() -> None:
+    """Does each spread's range hold Blacksburg's sections, and forecast where their lines run?"""
+    columns = {}
+    for kind in "wide", "full":
+        folder = OUT / f"calibration-{kind}"
+        gridweave("build", recipe("blacksburg"), "--spread", kind, "--out", folder)
+        for name, result in _validated(folder, *_reference_flags())["references"].items():
+            statistics = result["calibration"]["statistics"].values()
+            columns[f"{name}: actual"] = {s["label"]: figure(s["actual"]) for s in statistics}
+            columns[f"{name}: {kind}"] = _calibration_cells(result)
+    table = pd.DataFrame(columns).fillna("")
+    in_order = sorted(table, key=lambda column: column.split(":")[0])
+    show("Blacksburg's sections among the members (bold: not held)", table[in_order])
+
+
+def _calibration_cells(result: dict) -> dict[str, str]:
+    found, cells = result["calibration"], {}
+    for statistic in found["statistics"].values():
+        span = f"{figure(statistic['lowest'])} to {figure(statistic['highest'])}"
+        cells[statistic["label"]] = span if statistic["held"] else f"**{span}**"
+    skills = (found["forecast"][key] for key in ("skill", "shifted_skill", "best_shifted_skill"))
+    distances = result["mean_distance_m"], result["shifted_mean_distance_m"]
+    return cells | {
+        "Held": f"{found['held']} of {found['compared']}",
+        "Brier skill (moved: mean, best)": "{:.2f} ({:.2f}, {:.2f})".format(*skills),
+        "Member 0's mean distance (moved), m": "{:.0f} ({:.0f})".format(*distances),
+    }
+
+
+def _reference_flags() -> list[object]:
     sections = read_recipe(recipe("blacksburg")).references
-    flags = [part for s in sections for part in ("--reference", s.edges, "--root", s.root)]
+    return [part for s in sections for part in ("--reference", s.edges, "--root", s.root)]
+
+
+def realism() -> None:
+    flags = _reference_flags()
     gridweave("build", recipe("blacksburg"), "--standard", "paper", "--out", OUT / "p")
     ours = _validated(OUT / "p", *flags)
     theirs = _validated(DATA / "montgomery/published", *flags, status=1)

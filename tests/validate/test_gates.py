@@ -1,16 +1,18 @@
 """The thermal and regression gates, and the typed result."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
-from towns import ROOT, run
+from towns import ROOT, Town, run
 from validating import validate, write_tables
 
 import gridweave
+from gridweave.cli.summaries import validation_summary
 from gridweave.support.text import flatten
-from gridweave.validate.gates import Gates, read_gates
-from gridweave.validate.metrics import Metrics
+from gridweave.validate.gates import Gates, judge, read_baseline, read_gates
+from gridweave.validate.metrics import WHOLE_YEAR, Metrics
 
 
 def test_the_built_in_gates_equal_the_committed_ones():
@@ -84,11 +86,67 @@ def test_the_new_figures_are_gated_and_an_older_baseline_still_holds(us_valley):
     assert not any(check["figure"].startswith("feeders.") for check in gates.regression)
 
 
+def gated(baseline):
+    return json.loads(Path(baseline).read_text())["figures"]
+
+
+@pytest.fixture
+def with_references(town):
+    """A baseline of the town against two references, of which this gives the first."""
+    for name, y in ("north", 610), ("spread", 190):
+        Town([[(0, y), (400, y)], [(400, y), (800, y + 20)]], []).lines().to_file(f"{name}.gpkg")
+    validate(town, references=[("north.gpkg", None), ("spread.gpkg", None)])
+    gridweave.accept_baseline("report", "baseline.json")
+    return [("north.gpkg", None)]
+
+
+def test_gates_of_references_outlive_a_report_that_lacks_them(town, with_references, caplog):
+    caplog.set_level("INFO", "gridweave")
+    before = gated("baseline.json")
+    for name in "north", "spread":
+        for figure in "forecast.skill", "statistics.forks_per_km.held":
+            assert f"references.{name}.calibration.{figure}" in before
+
+    for references, missed in (with_references, ["spread"]), ([], ["north", "spread"]):
+        metrics = validate(town, references=references, baseline="baseline.json")
+        (sentence,) = metrics.gates.unchecked
+        assert metrics.gates.passed and "references were not given" in sentence
+        assert re.findall(r"references\.(\w+)", sentence) == missed
+        assert sentence in "\n".join(validation_summary(metrics))
+
+        caplog.clear()
+        gridweave.accept_baseline("report", "baseline.json")
+        assert gated("baseline.json") == before and "Kept from the earlier" in caplog.text
+        assert re.findall(r"of references\.(\w+)", caplog.text) == missed
+
+    gridweave.accept_baseline("report", "another.json")
+    assert "another.json does not gate" in caplog.text
+
+
+def test_no_gate_is_lost_to_one_member_a_year_or_a_shorter_gates_file(town, caplog):
+    caplog.set_level("INFO", "gridweave")
+    metrics = validate(town)
+    before = gated(gridweave.accept_baseline("report", "baseline.json"))
+    assert "no figure of a reference" in caplog.text
+
+    Path("few.toml").write_text('[regression]\n"network.homes" = { absolute = 0 }\n')
+    lone = {"ensemble": dict.fromkeys(metrics.ensemble)}
+    for change, gates in (lone, None), ({"hours_covered": WHOLE_YEAR}, None), ({}, "few.toml"):
+        caplog.clear()
+        Path("changed.json").write_text(json.dumps(metrics | change))
+        gridweave.accept_baseline("changed.json", "baseline.json", gates)
+        assert gated("baseline.json") == before and "Kept from the earlier" in caplog.text
+
+    few = read_gates("few.toml")
+    verdict = judge(metrics, few, read_baseline("baseline.json", few), partial=False)
+    assert len(verdict["regression"]) == 1 and "no tolerance" in verdict["unchecked"][0]
+
+
 def test_the_result_is_typed_and_is_the_dict_of_metrics_json(town):
     metrics = validate(town)
     assert metrics == json.loads(Path("report/metrics.json").read_text())
     assert metrics.gates.passed is metrics["gates"]["passed"] is True
     assert list(metrics) == list(Metrics.__annotations__)
-    for part in "standard", "ansi", "thermal", "agreement", "feeders", "gates":
+    for part in "standard", "ansi", "thermal", "agreement", "feeders", "gates", "trust":
         assert list(metrics[part]) == list(type(metrics[part]).__annotations__)
     assert flatten(metrics)["standard.limits.loading_pct"] == metrics.thermal.limit_pct

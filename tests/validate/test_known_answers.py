@@ -124,7 +124,9 @@ def test_how_much_the_published_members_differ(data):
         pairs = itertools.permutations([(route, route.buffer(metres)) for route in routes], 2)
         return 100 * np.mean([a.difference(near).length / a.length for (a, _), (_, near) in pairs])
 
-    assert apart_pct(10) < 9.2 < apart_pct(5)
+    within_5_m = apart_pct(5)
+    assert apart_pct(10) < 9.2 < within_5_m
+    assert usage.differences()["primary_apart_pct"] == pytest.approx(within_5_m, abs=0.5)
 
 
 def test_ckt5_is_compared_by_statistics_only(data, published):

@@ -49,9 +49,16 @@ def picture(page):
 
 def test_the_map_and_its_controls_work_offline(town, chromium):
     Town([[(0, 50), (800, 60)], [(800, 60), (700, 800)]], []).lines().to_file("actual.geojson")
-    gridweave.validate_target(town, out="report", references=[("actual.geojson", None)], workers=1)
+    references = [("actual.geojson", None)]
+    metrics = gridweave.validate_target(town, out="report", references=references, workers=1)
     with opened("report/index.html", chromium) as page:
         assert page.locator("body > :nth-child(2)").inner_text().startswith("Passed.")
+        assert metrics.trust.verdict in page.inner_text("#trust")
+        box = page.locator("#trust").bounding_box()
+        assert box["y"] + box["height"] < page.viewport_size["height"]
+        calibration = metrics.references["actual"]["calibration"]
+        assert page.locator(".calibration circle").count() == 4 * calibration["compared"]
+        assert page.locator(".calibration .inside").count() == calibration["held"]
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         assert "none is judged" in page.inner_text("#feeders")
         canvas, seen = page.locator("#map"), [picture(page)]

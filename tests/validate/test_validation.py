@@ -131,6 +131,10 @@ def test_an_opendss_feeder_gives_back_the_graph_it_was_made_from(tmp_path):
     master = [("my feeders/sub0/Master.dss", None)]
     plain = validate(ensemble, references=master)["references"]["Master"]
     assert max(plain["wasserstein"].values()) < 0.01 and "mean_distance_m" not in plain
+    statistics = plain["calibration"]["statistics"]
+    assert plain["calibration"]["forecast"] is None and "primary_km" not in statistics
+    forks = statistics["forks_per_km"]
+    assert forks["actual"] == pytest.approx(forks["mean"], rel=1e-3)
     assert (
         validate(ensemble, references=master, crs="EPSG:4326")["references"]["Master"][
             "mean_distance_m"

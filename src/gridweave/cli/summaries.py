@@ -1,5 +1,6 @@
 """What the command line prints when a command is done."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 _LISTED_CHANGES = 25
 _LISTED_RANGES = 10
+_TEXT_WIDTH = 82
 
 
 def ensemble_summary(ensemble: "Ensemble", with_compliance: bool = True) -> Iterator[str]:
@@ -60,19 +62,26 @@ def validation_summary(metrics: dict[str, Any]) -> Iterator[str]:
     yield from _beside_actual(metrics["feeders"])
     held = sum(check["passed"] for check in gates["regression"])
     regression = f"{held} of {counted(len(gates['regression']), 'figure')} match the baseline"
-    skipped = f"; {len(gates['skipped'])} need references not given" if gates["skipped"] else ""
-    yield row("Regression", regression + skipped if gates["regression"] else "no baseline to check")
+    has_baseline = gates["regression"] or gates["unchecked"]
+    yield row("Regression", regression if has_baseline else "no baseline to check")
+    yield from (row("", sentence) for sentence in gates["unchecked"])
     if metrics["members"] > 1:
         yield row(
             "Spread",
-            f"two members differ in {ensemble['primary_differs_pct']:.1f}% of primary length "
-            f"and {ensemble['homes_switching_pct']:.1f}% of homes' substations",
+            f"two members differ in {ensemble['primary_apart_pct']:.1f}% of primary length "
+            f"({ensemble['primary_differs_pct']:.1f}% line for line),",
+        )
+        yield row(
+            "",
+            f"{ensemble['homes_switching_transformer_pct']:.1f}% of homes' transformers "
+            f"and {ensemble['homes_switching_pct']:.1f}% of their substations",
         )
     for name, result in metrics["references"].items():
-        scores = ", ".join(f"{key} {figure(value)}" for key, value in result["kl"].items())
-        distance = result.get("mean_distance_m")
-        yield row(name, f"KL {scores}" + ("" if distance is None else f"; {distance:.0f} m apart"))
+        yield from _reference_rows(name, result)
         yield from _level_rows(result.get("levels", {}))
+    first, *rest = textwrap.wrap(metrics["trust"]["verdict"], _TEXT_WIDTH)
+    yield row("Trust", first)
+    yield from (row("", line) for line in rest)
     yield from (f"  ! {failure}" for failure in gates["failures"])
 
 
@@ -103,6 +112,25 @@ def _beside_actual(feeders: dict[str, Any]) -> Iterator[str]:
             accepted = f"{figure(band['accept_from'])} to {figure(band['accept_to'])}"
             median = figure(feeders["median"][name])
             yield row("", f"{band['label']}: {median}, {place} {accepted}")
+
+
+def _reference_rows(name: str, result: dict[str, Any]) -> Iterator[str]:
+    calibration = result["calibration"]
+    compared = counted(calibration["compared"], "statistic")
+    yield row(name, f"the members' range holds {calibration['held']} of {compared}")
+    for found in calibration["statistics"].values():
+        actual, low, high = (figure(found[key]) for key in ("actual", "lowest", "highest"))
+        place = f"{'inside' if found['held'] else 'outside'} {low} to {high}"
+        rank = f"above {found['rank']} of {found['members']}"
+        yield row("", f"{found['label']}: {actual}, {place}, {rank}")
+    if forecast := calibration["forecast"]:
+        moved = forecast["shifted_skill"]
+        by_chance = "" if moved is None else f", moved {forecast['shift_m']} m {moved:.2f}"
+        yield row("", f"Brier skill {forecast['skill']:.2f}{by_chance}")
+    if (apart := result.get("mean_distance_m")) is not None:
+        yield row("", f"{apart:.0f} m apart, by chance {result['shifted_mean_distance_m']:.0f}")
+    if scores := ", ".join(f"{key} {figure(value)}" for key, value in result["kl"].items()):
+        yield row("", f"KL {scores}")
 
 
 def _level_rows(levels: dict[str, Any]) -> Iterator[str]:

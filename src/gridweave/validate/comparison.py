@@ -6,14 +6,41 @@ import numpy as np
 import shapely
 
 from gridweave.errors import InputError
-from gridweave.model import codes
+from gridweave.model import codes, tables
 from gridweave.support import geo
-from gridweave.validate import distributions, levels, same_homes, structure
+from gridweave.validate import chance, distributions, levels, same_homes, structure
+from gridweave.validate.calibration import (
+    NEAR_M,
+    Primary,
+    calibrate,
+    corridor,
+    forks_of,
+    length_and_forks,
+    outline,
+)
 from gridweave.validate.distributions import Bins, Samples
+from gridweave.validate.forecast import Forecast
 from gridweave.validate.motifs import count_motifs
 from gridweave.validate.section import Section
 from gridweave.validate.shape import Shape
 from gridweave.validate.spread import spread_of
+
+
+class _Ground:
+    """A reference's lines in metres, and the part of the target's area that they speak for."""
+
+    def __init__(self, section: Section, first: Shape) -> None:
+        assert section.lines is not None and section.lonlat is not None
+        self.plane = geo.LocalPlane(section.lonlat)
+        self.lines = self.plane.shapes_to_metres(section.lines)
+        customers = self.plane.to_metres(first.lonlat[first.circuit.is_customer])
+        served = outline(customers)
+        self.corridor = corridor(self.lines, served)
+        self.forecast = Forecast(self.lines, customers, served)
+        forks = self.plane.to_metres(section.lonlat[forks_of(section.ends)])
+        self.actual = length_and_forks(Primary(self.lines, forks), self.corridor)
+        whole_km = max(shapely.length(self.lines).sum() / 1e3, 1e-9)
+        self.outside_pct = round(100 * (1 - self.actual["primary_km"] / whole_km), 3) + 0.0
 
 
 class Comparison:
@@ -24,10 +51,12 @@ class Comparison:
         self.homes: same_homes.SameHomes | None = None
         self._samples = section.samples()
         self._notes = section.notes + section.flaws()
+        self._ground: _Ground | None = None
         self._first: dict[str, Any] = {}
         self._scores: list[dict[str, Any]] = []
         self._levels: list[dict[str, Any]] = []
         self._traits: list[dict[str, float]] = []
+        self._sizes: list[dict[str, float]] = []
         self._shares: list[dict[str, list[float]]] = []
 
     def add(self, shape: Shape) -> None:
@@ -36,13 +65,21 @@ class Comparison:
         rows = ~shape.circuit.is_low
         if section.bounds is not None:
             rows &= structure.inside(shape.lonlat, section.bounds)
-        if not rows.any():
-            raise InputError(
-                f"Reference {section.name!r}: no node of the target lies in its bounding box. "
-                "Check that both are of one place, and in the right coordinate system."
-            )
         rows = np.flatnonzero(rows)
-        distances = {} if section.lines is None else self._measure_lines(shape, rows, is_first)
+        if is_first and section.lines is not None:
+            self._ground = self._find_ground(shape, has_nodes=len(rows) > 0)
+        if ground := self._ground:
+            lines, forks = _primary_of(shape)
+            ours = ground.plane.shapes_to_metres(lines)
+            ground.forecast.add(ours)
+            primary = Primary(ours, ground.plane.to_metres(shape.lonlat[forks]))
+            sizes = length_and_forks(primary, ground.corridor)
+            distances = self._measure_lines(shape, ours, rows, is_first)
+        else:
+            fed = rows[shape.circuit.parent[rows] >= 0]
+            ends = np.column_stack([fed, shape.circuit.parent[fed]])
+            sizes, distances = _forks_per_km(ends, shape.length_m[fed]), {}
+        self._sizes.append(sizes)
         if section.lower is not None:
             self._levels.append(levels.compare_levels(section, shape))
         samples = shape.samples(rows)
@@ -58,7 +95,7 @@ class Comparison:
         band = {
             name: {
                 "reference": value,
-                "member_0": self._traits[0][name],
+                "member_0": self._traits[0].get(name),
                 **ours[name],
                 "inside": bool(ours[name]["min"] <= value <= ours[name]["max"]),
             }
@@ -89,7 +126,40 @@ class Comparison:
             "histograms": histograms,
             "spread": spread_of(self._scores),
             "notes": self._notes,
+            "calibration": self._calibration(actual),
         } | self._by_level()
+
+    def _find_ground(self, first: Shape, has_nodes: bool) -> _Ground:
+        section = self.section
+        assert section.lonlat is not None
+        # On another continent, the reference's plane has no place for the target.
+        is_placed = np.isfinite(geo.LocalPlane(section.lonlat).to_metres(first.lonlat)).all()
+        ground = _Ground(section, first) if is_placed else None
+        if ground is None or not (has_nodes or ground.actual["primary_km"]):
+            raise InputError(
+                f"Reference {section.name!r}: no node of the target lies in its bounding box. "
+                "Check that both are of one place, and in the right coordinate system."
+            )
+        if not has_nodes:
+            self._notes.append("Member 0 has no node in its bounding box, so it has no KL.")
+        if ground.outside_pct:
+            self._notes.append(
+                f"{ground.outside_pct:.3g}% of its length is over {NEAR_M} m outside the outline "
+                "of the target's customers. That part is left out of length, forks and skill."
+            )
+        return ground
+
+    def _calibration(self, traits: dict[str, float]) -> dict[str, Any]:
+        section, ground = self.section, self._ground
+        if ground is None:
+            sizes = _forks_per_km(section.ends, section.length_m)
+        else:
+            sizes = ground.actual if ground.actual["primary_km"] else {}
+        members = [a | b for a, b in zip(self._sizes, self._traits, strict=True)]
+        return calibrate(sizes | traits, members) | {
+            "forecast": ground.forecast.result() if ground else None,
+            "outside_pct": ground.outside_pct if ground else None,
+        }
 
     def _by_level(self) -> dict[str, Any]:
         if not self._levels:
@@ -102,14 +172,12 @@ class Comparison:
             "notes": [*self._notes, levels.NOTE],
         }
 
-    def _measure_lines(self, shape: Shape, rows: np.ndarray, is_first: bool) -> dict[str, float]:
-        section, edges = self.section, shape.network.edges
-        assert section.lines is not None and section.lonlat is not None
-        assert section.bounds is not None
-        plane = geo.LocalPlane(section.lonlat)
-        theirs = plane.shapes_to_metres(section.lines)
-        label = codes.PRIMARY if (edges.label == codes.PRIMARY).any() else codes.FEEDER
-        ours = plane.shapes_to_metres(edges.geometry[edges.label == label].to_numpy())
+    def _measure_lines(
+        self, shape: Shape, ours: np.ndarray, rows: np.ndarray, is_first: bool
+    ) -> dict[str, float]:
+        section = self.section
+        assert self._ground and section.lonlat is not None and section.bounds is not None
+        plane, theirs = self._ground.plane, self._ground.lines
         their_points, their_m, _ = structure.points_along(theirs)
         outward = structure.distances_to(ours, their_points)
 
@@ -129,6 +197,7 @@ class Comparison:
                 structure.grid_comparison(structure.Grid(tuple(box), *grid), *sides, outward)
                 for grid in self._grids
             ]
+            self._first["shifted_mean_distance_m"] = chance.shifted_distance(their_points, ours)
             self._compare_voltages(shape, plane)
         return {
             "mean_distance_m": outward.mean(),
@@ -157,7 +226,24 @@ class Comparison:
         self._notes.append(same_homes.NOTE)
 
 
+def _primary_of(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """The primary lines and the rows of their forks. Feeder lines count only if they are all."""
+    circuit, atlas = shape.circuit, shape.network._atlas
+    fed = tables.fed_rows(circuit)
+    labels = atlas.edge_label[circuit.edge[fed]]
+    fed = fed[labels == (codes.PRIMARY if (labels == codes.PRIMARY).any() else codes.FEEDER)]
+    return atlas.lines[circuit.edge[fed]], forks_of(np.column_stack([fed, circuit.parent[fed]]))
+
+
+def _forks_per_km(ends: np.ndarray, length_m: np.ndarray) -> dict[str, float]:
+    """Of a whole network, for a reference that has no place."""
+    km = length_m.sum() / 1e3
+    return {"forks_per_km": len(forks_of(ends)) / km} if km > 0 else {}
+
+
 def _traits(samples: Samples, motifs: dict[str, int]) -> dict[str, float]:
+    if not len(samples["degree"]):
+        return {}
     means = {
         f"mean_{name}": float(values.mean()) for name, values in samples.items() if len(values)
     }

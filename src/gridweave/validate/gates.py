@@ -9,11 +9,12 @@ from pydantic import Field
 
 from gridweave.errors import GateError, InputError
 from gridweave.package.ensemble import descriptor_path
+from gridweave.support import progress
 from gridweave.support.decoding import read_toml
 from gridweave.support.files import Source
 from gridweave.support.settings import Settings, parse
 from gridweave.support.text import counted, file_names, flatten
-from gridweave.validate.baseline_file import write_baseline
+from gridweave.validate.baseline_file import describe_figures, write_baseline
 from gridweave.validate.metrics import WHOLE_YEAR, Metrics, Thermal
 
 GATES_FILE = Path("validate/gates.toml")
@@ -62,6 +63,11 @@ class Gates(Settings):
         "operation.max_*_loading_pct": Tolerance(absolute=3),
         "feeders.inside": Tolerance(),
         "feeders.median.*": Tolerance(relative=0.05, absolute=0.02),
+        "ensemble.primary_apart_pct": Tolerance(relative=0.2, absolute=0.5),
+        "ensemble.homes_switching_transformer_pct": Tolerance(relative=0.2, absolute=1),
+        "references.*.calibration.forecast.skill": Tolerance(absolute=0.05),
+        "references.*.calibration.statistics.*_km.mean": Tolerance(relative=0.1),
+        "references.*.calibration.statistics.*_km.held": Tolerance(),
     }
 
     def tolerance(self, figure: str) -> Tolerance | None:
@@ -78,10 +84,10 @@ def read_gates(path: Source | None) -> Gates:
 
 
 def read_baseline(path: Source, gates: Gates) -> dict[str, float]:
-    """The gated figures of a baseline, or of a metrics.json."""
+    """Every figure of a baseline, or the gated ones of a metrics.json."""
     content = _read_json(Path(path))
-    figures = _gated(content.get("figures", content), gates)
-    if not figures:
+    figures = _numbers(content["figures"]) if "figures" in content else _gated(content, gates)
+    if not any(map(gates.tolerance, figures)):
         raise InputError(f"{path}: it holds no gated figure. Write it with `gridweave accept`.")
     return figures
 
@@ -94,14 +100,20 @@ def judge(
     given = tuple(f"references.{name}." for name in metrics.references)
     absent = [n for n in baseline if n.startswith("references.") and not n.startswith(given)]
     skipped, other_hours = absent if partial else [], _of_other_hours(baseline, metrics)
-    figures = flatten(metrics)
+    no_tolerance = [name for name in baseline if not gates.tolerance(name)]
+    figures = _numbers(metrics)
     checks = [
         _check(name, figures.get(name), expected, gates)
         for name, expected in baseline.items()
-        if name not in skipped + other_hours
+        if name not in skipped + other_hours + no_tolerance
     ]
     drifts = [_drift(check) for check in checks if not check["passed"]]
     failures = voltage + thermal + drifts
+    passed_over = {
+        "their references were not given": skipped,
+        "they hold only for the design hours": other_hours,
+        "the gates file gives them no tolerance": no_tolerance,
+    }
     return {
         "passed": not failures,
         "ansi_passed": not voltage,
@@ -111,6 +123,11 @@ def judge(
         "skipped": skipped,
         "thermal_passed": not thermal,
         "other_hours": other_hours,
+        "unchecked": [
+            f"Not checked, as {reason}: {describe_figures(names)}."
+            for reason, names in passed_over.items()
+            if names
+        ],
     }
 
 
@@ -118,6 +135,9 @@ def accept_baseline(
     metrics: Source, out: Source | None = None, gates: Source | None = None
 ) -> Path:
     """Make a validation's figures their region's baseline.
+
+    A figure of the earlier baseline that this validation lacks, such as one of a reference that
+    was not given, keeps its value and stays a gate.
 
     Args:
         metrics: A metrics.json, or a report or release that holds one.
@@ -152,7 +172,14 @@ def accept_baseline(
     if not verdict.get("thermal_passed", True):
         raise GateError(f"{path}: the network fails the thermal gate, so it cannot be a baseline.")
     target = Path(out) if out else BASELINES / f"{file_names([str(name)])[str(name)]}.json"
-    write_baseline(target, name, _gated(content, read_gates(gates)))
+    written = write_baseline(target, name, _gated(content, read_gates(gates)))
+    if lost := [figure for figure in verdict.get("skipped", []) if figure not in written]:
+        progress.note(
+            f"{target} does not gate {describe_figures(lost)}, which the report skipped for want "
+            "of references. Validate with them and accept again."
+        )
+    elif not any(figure.startswith("references.") for figure in written):
+        progress.note(f"{target} has no figure of a reference, so no actual lines gate it.")
     return target
 
 
@@ -209,11 +236,20 @@ def _drift(check: dict[str, Any]) -> str:
     return f"{check['figure']} {now}; the baseline is {expected}."
 
 
+def _numbers(content: Any) -> dict[str, float]:
+    """By dotted key. Yes and no become 1 and 0."""
+    return {
+        name: int(value) if isinstance(value, bool) else value
+        for name, value in flatten(content).items()
+        if isinstance(value, int | float)
+    }
+
+
 def _gated(content: Any, gates: Gates) -> dict[str, float]:
     figures = {
         name: value
-        for name, value in flatten(content).items()
-        if isinstance(value, int | float) and gates.tolerance(name) and ".spread." not in name
+        for name, value in _numbers(content).items()
+        if gates.tolerance(name) and ".spread." not in name.removeprefix("references.")
     }
     unfit = _of_other_hours(figures, content)
     return {name: value for name, value in figures.items() if name not in unfit}

@@ -8,16 +8,15 @@ import shapely
 from gridweave.model import codes
 from gridweave.support import geo
 from gridweave.validate import structure
+from gridweave.validate.chance import SHIFT_M, mean_distance, shifted_distance
 from gridweave.validate.section import Section
 from gridweave.validate.shape import Shape
 
 _MARGIN_M = 50
-_SHIFT_M = 150
-_SHIFTS = _SHIFT_M * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 NOTE = (
     f"Levels are compared within {_MARGIN_M} m of both the outline of the target's customers and "
-    f"that of the reference. A shifted distance is with the reference moved {_SHIFT_M} m to each "
-    "side in turn, which is what chance would give."
+    f"that of the reference. A shifted distance is with the reference moved {SHIFT_M} m in each "
+    "of eight directions, which is what chance would give."
 )
 
 
@@ -80,9 +79,9 @@ def _lines(theirs: np.ndarray, ours: np.ndarray, area: shapely.Geometry) -> dict
         "whole_length_km": shapely.length(theirs).sum() / 1e3,
         "length_km": their_m.sum() / 1e3,
         "synthetic_length_km": our_m.sum() / 1e3,
-        "mean_distance_m": _mean_distance(their_xy, ours, their_m),
-        "shifted_mean_distance_m": _shifted_distance(their_xy, ours, their_m),
-        "reverse_mean_distance_m": _mean_distance(our_xy, theirs, our_m),
+        "mean_distance_m": mean_distance(their_xy, ours, their_m),
+        "shifted_mean_distance_m": shifted_distance(their_xy, ours, their_m),
+        "reverse_mean_distance_m": mean_distance(our_xy, theirs, our_m),
     }
 
 
@@ -110,19 +109,7 @@ def _transformers(theirs: _Side, ours: _Side, area: shapely.Geometry) -> dict[st
         found[f"{prefix}median_kva"] = np.median(rated) if len(rated) else np.nan
         places.append(shapely.get_coordinates(side.transformers[inside]))
     return found | {
-        "mean_distance_m": _mean_distance(places[0], ours.transformers),
-        "shifted_mean_distance_m": _shifted_distance(places[0], ours.transformers),
-        "reverse_mean_distance_m": _mean_distance(places[1], theirs.transformers),
+        "mean_distance_m": mean_distance(places[0], ours.transformers),
+        "shifted_mean_distance_m": shifted_distance(places[0], ours.transformers),
+        "reverse_mean_distance_m": mean_distance(places[1], theirs.transformers),
     }
-
-
-def _mean_distance(xy: np.ndarray, shapes: np.ndarray, weights: np.ndarray | None = None) -> float:
-    if not len(xy) or not len(shapes):
-        return np.nan
-    return float(np.average(structure.distances_to(shapes, xy), weights=weights))
-
-
-def _shifted_distance(
-    xy: np.ndarray, shapes: np.ndarray, weights: np.ndarray | None = None
-) -> float:
-    return float(np.mean([_mean_distance(xy + shift, shapes, weights) for shift in _SHIFTS]))

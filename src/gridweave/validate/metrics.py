@@ -87,6 +87,15 @@ class Verdict(Record):
     skipped: list[str]
     thermal_passed: bool
     other_hours: list[str]
+    unchecked: list[str]
+
+
+class Trust(Record):
+    """How far to trust the ensemble, in words. With `known_lines`, no score is independent."""
+
+    verdict: str
+    findings: list[str]
+    known_lines: bool
 
 
 class Metrics(Record):
@@ -119,6 +128,7 @@ class Metrics(Record):
     by_member_and_substation: list[dict[str, Any]]
     bins: str
     gates: Verdict
+    trust: Trust
 
 
 def plain(value: Any) -> Any:

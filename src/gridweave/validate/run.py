@@ -22,6 +22,7 @@ from gridweave.validate.references import References, read_references
 from gridweave.validate.report.page import render
 from gridweave.validate.section import Section
 from gridweave.validate.targets import Target, open_target
+from gridweave.validate.trust import trust, uses_known_lines
 
 _GRIDS = 5, 7
 _GRID_SHIFT = 0.5
@@ -119,7 +120,8 @@ def write_report(
     with progress.stage("Report"):
         measured = Metrics(plain(survey.metrics(max(grids))) | {"bins": bins})
         verdict = judge(measured, gates, baseline, partial)
-        metrics = Metrics(measured | {"gates": plain(verdict)})
+        how_far = trust(measured, uses_known_lines(target.first))
+        metrics = Metrics(measured | {"gates": plain(verdict), "trust": how_far})
         folder.mkdir(exist_ok=True)
         write_json(folder / "metrics.json", metrics)
         write_text(folder / "index.html", render(metrics, survey))

@@ -59,7 +59,8 @@ class Section:
         found = []
         if repeats := len(self.ends) - simple:
             found.append(
-                f"{counted(repeats, 'line')} doubled or ending where it starts: counted once."
+                f"{counted(repeats, 'line')} doubled or ending where it starts: counted once, "
+                "but as drawn for length and forks."
             )
         if loops := simple - len(self.ids) + pieces:
             found.append(f"{counted(loops, 'loop')}: hops and reach take the shortest way.")

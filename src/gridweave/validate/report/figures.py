@@ -189,7 +189,8 @@ def _same_homes(result: Part, homes: SameHomes | None) -> Figure:
     figure, (bars, points) = panels(2, height=3.4)
     sides = (-0.2, "member_0", BLUE, "Synthetic"), (0.2, "reference", ORANGE, "Actual")
     for offset, side, colour, label in sides:
-        values = [result["band"][f"{motif}_per_node"][side] for motif in MOTIFS]
+        bands = [result["band"].get(f"{motif}_per_node", {}) for motif in MOTIFS]
+        values = np.array([band.get(side) for band in bands], dtype=float)
         bars.bar(np.arange(len(MOTIFS)) + offset, values, 0.4, color=colour, label=label)
     bars.set_xticks(range(len(MOTIFS)), _MOTIF_TITLES)
     bars.set(ylabel="Per node")

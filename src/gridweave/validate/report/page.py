@@ -3,10 +3,13 @@
 from gridweave import __version__
 from gridweave.support.plotting import drawing
 from gridweave.support.templating import environment
+from gridweave.validate.calibration import NEAR_M
+from gridweave.validate.chance import SHIFT_M
 from gridweave.validate.measure import Survey
 from gridweave.validate.metrics import Metrics
 from gridweave.validate.report import figures
 from gridweave.validate.report.feeder_strips import feeder_strips
+from gridweave.validate.spread import SAME_GROUND_M
 
 
 def render(metrics: Metrics, survey: Survey) -> str:
@@ -31,6 +34,9 @@ def render(metrics: Metrics, survey: Survey) -> str:
             strips=feeder_strips(metrics.feeders),
             map_data=survey.map.packed(actual_lines),
             rules=survey.standard,
+            near_m=NEAR_M,
+            shift_m=SHIFT_M,
+            same_ground_m=SAME_GROUND_M,
             credits=survey.target.credits,
             tool_version=__version__,
         )
