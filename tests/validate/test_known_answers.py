@@ -107,8 +107,10 @@ def test_the_published_layout_passes_once_it_is_sized_our_way(resized, range_a_p
     assert metrics.gates.passed
 
 
-def test_how_much_the_published_members_differ(data):
+def test_how_much_the_published_members_differ(data, monkeypatch):
     """Line for line they differ in 20%. The known 9.2% is met by position, within 5 to 10 m."""
+    # On these 27 km, points every 25 m give 11.2% for the exact 10.7%.
+    monkeypatch.setattr("gridweave.validate.spread._STEP_M", 2.0)
     target, usage = open_target(data / "montgomery/published/ensemble"), Usage()
     members = [target.member(number) for number in range(target.count)]
     for member in members:
@@ -126,7 +128,7 @@ def test_how_much_the_published_members_differ(data):
 
     within_5_m = apart_pct(5)
     assert apart_pct(10) < 9.2 < within_5_m
-    assert usage.differences()["primary_apart_pct"] == pytest.approx(within_5_m, abs=0.5)
+    assert usage.differences()["primary_apart_pct"] == pytest.approx(within_5_m, abs=0.15)
 
 
 def test_ckt5_is_compared_by_statistics_only(data, published):
