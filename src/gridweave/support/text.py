@@ -5,9 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMULA = r"'*(?:[=+@\t\r]|-(?![\d.]+$))"
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
@@ -26,7 +27,7 @@ def file_names(ids: Iterable[str]) -> dict[str, str]:
     return names
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: "pd.DataFrame", path: Path) -> None:
     """Write a CSV in which text that a spreadsheet would run starts with an apostrophe."""
     guarded = table.copy()
     for column in table.select_dtypes(["object", "string"]):

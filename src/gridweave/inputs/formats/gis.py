@@ -8,7 +8,6 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import pyproj
 import shapely
 
@@ -113,6 +112,8 @@ def _choice_note(file: Path, layers: list[Layer], chosen: list[Layer], hint: str
 
 
 def _read(file: Path, layer: Layer) -> pd.DataFrame:
+    import pyogrio
+
     # GDAL names the layer of a file in memory anew each time.
     name = None if isinstance(layer.source, bytes) else layer.name
     count = pyogrio.read_info(layer.source, layer=name)["features"]

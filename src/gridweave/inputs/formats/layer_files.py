@@ -6,8 +6,6 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-import pyogrio
-
 from gridweave.inputs.formats import columns, geojson, kml
 from gridweave.inputs.formats.layer_choice import Layer
 from gridweave.inputs.layers import MAX_FILE_BYTES, check_limit
@@ -24,6 +22,8 @@ _SAMPLED_FEATURES = 1000
 
 def list_layers(path: Path) -> list[Layer]:
     """Those that may have positions; or if none does, the first, so that its fault is named."""
+    import pyogrio  # here, since workers import this module, and GDAL would take 30 MB in each
+
     layers: list[tuple[str, Layer]] = []
     others: list[tuple[str, Layer]] = []
     for member, source in _sources(path).items():
@@ -49,6 +49,8 @@ def _full_label(member: str, layer: Layer) -> str:
 
 
 def _described(source: str | bytes, name: str, label: str, geometry: str | None) -> Layer:
+    import pyogrio
+
     try:
         info = pyogrio.read_info(source, layer=name)
     except UnicodeDecodeError:

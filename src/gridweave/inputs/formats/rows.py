@@ -12,7 +12,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-import openpyxl
 import pandas as pd
 
 from gridweave.errors import InputError
@@ -92,6 +91,8 @@ def _cells(stream: IO[bytes], suffix: str, path: Path, limit: int) -> dict[str, 
     if suffix == ".xls":
         frames = pd.read_excel(stream, sheet_name=None, header=None, dtype=object, na_filter=False)
         return {name: frame.to_numpy().tolist() for name, frame in frames.items()}
+    import openpyxl  # slow to import, and few inputs are workbooks
+
     with zipfile.ZipFile(stream) as archive:
         check_unpacked(archive, path)
     with warnings.catch_warnings():

@@ -1,0 +1,64 @@
+"""What a command loads before it answers, and where compiled code is kept."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+COMPILED = {"numba", "llvmlite", "dss", "opendssdirect", "dss_python_backend"}
+EVERY_HELP = """
+from typer.main import get_command
+def show_help(command, *names):
+    app([*names, "--help"], standalone_mode=False)
+    for name, below in getattr(command, "commands", {}).items():
+        show_help(below, *names, name)
+show_help(get_command(app))
+"""
+KERNEL = """
+from gridweave.support.compiled import compiled
+
+@compiled(fastmath=True)
+def double(number):
+    return 2 * number
+
+print(double(21), sum(double.stats.cache_hits.values()))
+"""
+
+
+def printed_and_loaded(code, *arguments):
+    code = f"import json, sys\nfrom gridweave.cli import app\n{code}\n"
+    code += "print(json.dumps([*sys.modules]))"
+    lines = subprocess.check_output(
+        [sys.executable, "-c", code, *arguments], text=True
+    ).splitlines()
+    return "\n".join(lines[:-1]), set(json.loads(lines[-1]))
+
+
+def test_no_help_loads_compiled_code_or_even_numpy():
+    printed, loaded = printed_and_loaded(EVERY_HELP)
+    assert " release [OPTIONS]" in printed and " study outage [OPTIONS]" in printed
+    assert loaded & {*COMPILED, "numpy"} == set()
+
+
+def test_info_loads_no_compiled_code(us_town):
+    printed, loaded = printed_and_loaded(
+        'app(["info", sys.argv[1]], standalone_mode=False)', us_town
+    )
+    assert "the optimum and 2 more" in printed
+    assert loaded & COMPILED == set()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="names Linux's cache folder")
+@pytest.mark.parametrize(("has_own_cache", "second_run"), [(True, "42 1"), (False, "42 0")])
+def test_compiled_code_runs_from_a_read_only_place(has_own_cache, second_run, tmp_path):
+    """A file stands where each folder would go, since permissions do not stop root."""
+    (tmp_path / "kernel.py").write_text(KERNEL)
+    (tmp_path / "__pycache__").touch()
+    if not has_own_cache:
+        (tmp_path / "cache").touch()
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    command = [sys.executable, "-c", "import kernel"]
+    printed = [subprocess.check_output(command, env=environment, text=True) for _ in range(2)]
+    assert [text.strip() for text in printed] == ["42 0", second_run]
