@@ -82,7 +82,14 @@ class RoadLines:
     lines: np.ndarray
     #: False where only a shared vertex makes a junction: bridges, tunnels and OpenStreetMap ways.
     at_grade: np.ndarray
+    one_way: np.ndarray
+    name: np.ndarray  # empty text where none is given
     origin: str
+
+    def take(self, rows: np.ndarray) -> "RoadLines":
+        return RoadLines(
+            self.lines[rows], self.at_grade[rows], self.one_way[rows], self.name[rows], self.origin
+        )
 
 
 def check_file(path: Path) -> None:

@@ -1,12 +1,13 @@
 """Homes and substations from the user's tables."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import shapely
 
 from gridweave.errors import InputError, first_few
-from gridweave.inputs import amounts, footprints, kinds, loads, meters
+from gridweave.inputs import amounts, footprints, kinds, loads, meters, obstacles
 from gridweave.inputs.formats import cells, columns, gis, margins
 from gridweave.inputs.formats.table import Table, read_table
 from gridweave.inputs.layers import MAX_HOMES, MAX_METER_ROWS, MAX_SUBSTATIONS, Points, check_limit
@@ -33,8 +34,10 @@ def read_homes(path: Path, recipe: Recipe, notes: list[str], commercial: bool = 
     id_columns = None if layout is None else layout.meters.id_columns
     ids = _ids(table, columns.HOME_IDS, lonlat, mark, "home", id_columns)
     has_loads = layout is not None or amounts.average_columns(table)
+    outlines = obstacles.footprints_in(table, recipe.inputs.crs)
     if recipe.homes.assume_loads and not has_loads and footprints.has_classes(table):
-        return footprints.customers(table, ids, lonlat, recipe, notes, commercial)
+        homes = footprints.customers(table, ids, lonlat, recipe, notes, commercial)
+        return replace(homes, footprints=outlines)
     uses, use_notes = kinds.read_uses(table, lonlat)
     if commercial:
         table.notes += use_notes
@@ -49,7 +52,8 @@ def read_homes(path: Path, recipe: Recipe, notes: list[str], commercial: bool = 
         day_given |= series.day_given
     _refuse_heavy(table, largest_w, recipe.design.largest_customer_w)
     notes += table.notes
-    return Points.of(ids, lonlat, str(path), table.places, watts, uses, day_given, year_w)
+    homes = Points.of(ids, lonlat, str(path), table.places, watts, uses, day_given, year_w)
+    return replace(homes, footprints=outlines)
 
 
 def read_substations(path: Path, recipe: Recipe, notes: list[str]) -> Points:

@@ -1,6 +1,7 @@
 """Gathering a recipe's inputs into one checked region."""
 
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,10 @@ from gridweave.inputs.buildings import homes_from_buildings
 from gridweave.inputs.checks import RoadFinder
 from gridweave.inputs.demand import customer_demand
 from gridweave.inputs.formats import osm
-from gridweave.inputs.known_lines import mapped_lines, read_known_lines
+from gridweave.inputs.known_extent import Extent
+from gridweave.inputs.known_lines import known_in_extract, mapped_lines, read_known_lines
 from gridweave.inputs.layers import MAX_EXTENT_M, Points, RoadLines, check_limit
-from gridweave.inputs.obstacles import gather_obstacles
+from gridweave.inputs.obstacles import buildings_in, water_in
 from gridweave.inputs.points import read_homes, read_substations
 from gridweave.inputs.recipe import FILE_LAYERS, SAMPLE
 from gridweave.inputs.roads import read_boundary, read_roads
@@ -38,6 +40,7 @@ class Region:
     sites: Sites  # mapped transformers and cable cabinets
     known_lines: np.ndarray  # primary lines that exist, in degrees
     obstacles: np.ndarray  # buildings and water, in degrees, if the standard heeds the map
+    building_count: int  # the first so many obstacles are buildings
     notes: list[str]  # what was kept, left out and assumed
     sources: list[dict[str, Any]]
 
@@ -59,10 +62,17 @@ def read_region(recipe: Recipe) -> Region:
     stations = read_substations(paths["substations"], recipe, notes) if inputs.substations else None
     boundary = read_boundary(paths["boundary"], inputs.crs, notes) if inputs.boundary else None
     temperature_c = read_weather(paths["weather"], inputs.encoding) if inputs.weather else None
-    extract = osm.read_extract(paths["osm"]) if inputs.osm else osm.Extract("")
+    read_extract = cache(osm.read_extract)  # one file may serve several layers
+    own_lines = line_map = None
+    if inputs.known_lines and osm.is_extract(paths["known_lines"]):
+        line_map = read_extract(paths["known_lines"])
+        own_lines = known_in_extract(line_map, notes)
+    elif inputs.known_lines:
+        own_lines = read_known_lines(paths["known_lines"], inputs.crs, notes)
+    extract = read_extract(paths["osm"]) if inputs.osm else osm.Extract("")
     roads, road_map = None, extract
     if inputs.roads and osm.is_extract(paths["roads"]):
-        road_map = osm.read_extract(paths["roads"])
+        road_map = read_extract(paths["roads"])
         roads = road_map.road_lines(notes)
     elif inputs.roads:
         roads = read_roads(paths["roads"], inputs.crs, notes)
@@ -113,20 +123,35 @@ def read_region(recipe: Recipe) -> Region:
         finder.refuse_far(stations)
     sites = mapped_sites(extract if inputs.osm or inputs.place else road_map, plane)
     sources = provenance.file_sources(recipe, paths) + downloads
-    known = obstacles = np.empty(0, dtype=object)
-    if recipe.design.primary.heed_map:
-        maps = [extract] if road_map is extract else [extract, road_map]
-        known, obstacles = mapped_lines(maps), gather_obstacles(maps, homes.footprints)
-    if inputs.known_lines:
-        known = read_known_lines(paths["known_lines"], inputs.crs, notes)
-    return Region(recipe, roads, homes, demand, stations, sites, known, obstacles, notes, sources)
+    maps, footprints = [extract] if road_map is extract else [extract, road_map], homes.footprints
+    if not recipe.design.primary.heed_map:
+        maps, footprints = [], footprints[:0]
+    buildings = buildings_in(maps, footprints)
+    obstacles = np.append(buildings, water_in(maps))
+    mapped = mapped_lines([each for each in maps if each is not line_map], notes)
+    known = mapped.lines
+    if own_lines or len(known):
+        known = Extent(roads, finder, boundary).known(own_lines, mapped, notes)
+    return Region(
+        recipe,
+        roads,
+        homes,
+        demand,
+        stations,
+        sites,
+        known,
+        obstacles,
+        len(buildings),
+        notes,
+        sources,
+    )
 
 
 def _middle(roads: RoadLines) -> tuple[float, float]:
     """A vertex, since a mean could lie in the wrong place across the antimeridian."""
-    lonlat = shapely.get_coordinates(roads.lines)
-    longitude, latitude = lonlat[np.lexsort(lonlat.T[::-1])[len(lonlat) // 2]]
-    return float(longitude), float(latitude)
+    vertices = geo.as_complex(shapely.get_coordinates(roads.lines))
+    middle = np.partition(vertices, len(vertices) // 2)[len(vertices) // 2]
+    return float(middle.real), float(middle.imag)
 
 
 def _check_choice(recipe: Recipe) -> None:
@@ -176,7 +201,7 @@ def _roads_for(roads: RoadLines, boundary: Any, homes: Points, reach_m: float) -
     near = shapely.intersects(shapely.transform(around, plane.to_degrees), roads.lines)
     if not near.any():
         raise InputError(f"{roads.origin}: no road is near the boundary. Give that place's roads.")
-    return RoadLines(roads.lines[near], roads.at_grade[near], roads.origin)
+    return roads.take(near)
 
 
 def _drop_far(

@@ -46,8 +46,11 @@ _OTHER_LINES = "railway", "waterway", "aerialway", "power", "barrier", "boundary
 _LEVEL_KEYS = "bridge", "tunnel", "layer", "roadflags", "levelrules"
 _EMPTY = {"", "nan", "none", "null", "<na>"}
 _NO = {"no", "n", "f", "false", "0", "0.0"}
+_NAME_KEYS = "name", "fullname", "streetname", "roadname", "ref"
+_ONE_WAY = {"yes", "y", "true", "1", "1.0", "-1", "-1.0", "f", "t", "ft", "tf"}
 #: The columns that matter, as `columns.key` writes them.
 KEYS = {*_CLASS_KEYS, *_DETAIL_KEYS, *_OTHER_LINES, *_LEVEL_KEYS, "mtfcc"}
+CARRIAGEWAY_KEYS = {*_NAME_KEYS, "oneway"}
 
 
 def why_not_followed(tags: Mapping[str, Any]) -> str:
@@ -84,6 +87,13 @@ def is_at_grade(tags: Mapping[str, Any]) -> bool:
         return False
     overture = f"{tags.get('roadflags')} {tags.get('levelrules')}"
     return not re.search(r"is_bridge|is_tunnel|value\W+[1-9]", overture)
+
+
+def carriageway(tags: Mapping[str, Any]) -> tuple[bool, str]:
+    """Whether a road is one-way, and its name, which may be empty."""
+    names = (str(tags.get(key)).strip().lower() for key in _NAME_KEYS)
+    one_way = str(tags.get("oneway")).strip().lower() in _ONE_WAY
+    return one_way, next((name for name in names if name not in _EMPTY), "")
 
 
 def _values(cell: Any) -> list[str]:

@@ -1,7 +1,9 @@
 """Roads and the boundary from GIS files."""
 
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -24,7 +26,8 @@ def read_roads(path: Path, crs: str | None, notes: list[str]) -> RoadLines:
         raise InputError(f"{path}: it holds no usable lines. Give a layer of road centre lines.")
     if skipped := len(frame) - len(np.unique(row)):
         notes.append(f"Left out {counted(skipped, 'feature')} of {path.name} with no line.")
-    reasons, at_grade = _judged(frame)
+    reasons = _by_row(frame, road_classes.KEYS, road_classes.why_not_followed)
+    at_grade = _by_row(frame, road_classes.KEYS, road_classes.is_at_grade).astype(bool)
     left_out = Counter(reason for reason in reasons[np.unique(row)] if reason)
     classes = first_few((f"{count:,} {name}" for name, count in sorted(left_out.items())), 12)
     followed = reasons[row] == ""
@@ -36,7 +39,9 @@ def read_roads(path: Path, crs: str | None, notes: list[str]) -> RoadLines:
     if left_out:
         number = counted(left_out.total(), "line")
         notes.append(f"Left out {number} of {path.name} that power lines do not follow: {classes}.")
-    return RoadLines(lines[followed], at_grade[row[followed]], str(path))
+    one_way, name = _by_row(frame, road_classes.CARRIAGEWAY_KEYS, road_classes.carriageway).T
+    roads = RoadLines(lines, at_grade[row], one_way[row].astype(bool), name[row], str(path))
+    return roads.take(followed)
 
 
 def read_boundary(path: Path, crs: str | None, notes: list[str]) -> shapely.Geometry:
@@ -47,12 +52,10 @@ def read_boundary(path: Path, crs: str | None, notes: list[str]) -> shapely.Geom
     return shapely.union_all(polygons)
 
 
-def _judged(frame: gpd.GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """For each row, the class that rules it out, if any, and whether it lies at grade."""
-    present = {columns.key(name): name for name in frame if columns.key(name) in road_classes.KEYS}
+def _by_row(frame: gpd.GeoDataFrame, keys: set[str], judge: Callable[[Any], Any]) -> np.ndarray:
+    """What `judge` says of each row's cells in these columns. Equal rows are judged once."""
+    present = {columns.key(name): name for name in frame if columns.key(name) in keys}
     cells = [[str(cell) for cell in frame[name]] for name in present.values()]
     rows = list(zip(*cells, strict=True)) or [()] * len(frame)
-    tags = {row: dict(zip(present, row, strict=True)) for row in set(rows)}
-    reasons = {row: road_classes.why_not_followed(tags[row]) for row in tags}
-    at_grade = {row: road_classes.is_at_grade(tags[row]) for row in tags}
-    return np.array([reasons[row] for row in rows], object), np.array([at_grade[r] for r in rows])
+    verdicts = {row: judge(dict(zip(present, row, strict=True))) for row in set(rows)}
+    return np.array([verdicts[row] for row in rows], dtype=object)

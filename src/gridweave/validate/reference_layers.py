@@ -14,10 +14,10 @@ import shapely
 
 from gridweave.errors import InputError, first_few
 from gridweave.inputs.formats import columns, gis, layer_choice, layer_files, parquet
+from gridweave.inputs.formats import voltage_levels as levels
 from gridweave.inputs.formats.layer_choice import Layer
 from gridweave.model import codes
 from gridweave.support.text import counted
-from gridweave.validate import voltage_levels as levels
 from gridweave.validate.section import LowerLevels
 
 _TRANSFORMER = re.compile(r"transform|trafo|xfmr|xfr|poste|ortsnetzstation", re.IGNORECASE)

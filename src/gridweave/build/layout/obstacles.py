@@ -25,27 +25,40 @@ class Obstacles:
     def __setstate__(self, state: tuple[int, bytes]) -> None:
         self._count, self._wkb = state
 
-    def blocks(self, segments: np.ndarray) -> np.ndarray:
-        """Whether each segment, of (segment, end, xy), touches an obstacle."""
-        return self._touch(shapely.linestrings(segments))
+    def blocks(self, segments: np.ndarray, margin_m: float = 0) -> np.ndarray:
+        """Whether each segment, of (segment, end, xy), comes within the margin of an obstacle."""
+        if not self._count:
+            return np.zeros(len(segments), dtype=bool)
+        low, high = segments.min(axis=1) - margin_m, segments.max(axis=1) + margin_m
+        boxes = shapely.linestrings(np.stack([low, high], axis=1))
+        return self._touch(shapely.linestrings(segments), boxes, margin_m)
 
-    def covers(self, points: np.ndarray) -> np.ndarray:
-        """Whether each point lies in or on an obstacle."""
-        return self._touch(shapely.points(points))
+    def covers(self, points: np.ndarray, margin_m: float = 0) -> np.ndarray:
+        """Whether each point lies in an obstacle, or within the margin of one."""
+        boxes = shapely.linestrings(np.stack([points - margin_m, points + margin_m], axis=1))
+        return self._touch(shapely.points(points), boxes, margin_m)
 
     def around(self, points: np.ndarray, margin_m: float) -> "Obstacles":
         """Those near the box that holds the points, to give a task no more than it needs."""
         box = shapely.box(*(points.min(axis=0) - margin_m), *(points.max(axis=0) + margin_m))
-        return Obstacles(self.touching(box))
+        return Obstacles(self.shapes[self.within(box)])
 
-    def touching(self, area: shapely.Geometry) -> np.ndarray:
-        """The shapes that reach into an area."""
-        return self._index.geometries[np.sort(self._index.query(area, predicate="intersects"))]
+    def within(self, area: shapely.Geometry) -> np.ndarray:
+        """The numbers of the `shapes` that reach into an area."""
+        return np.sort(self._index.query(area, predicate="intersects"))
 
-    def _touch(self, queries: np.ndarray) -> np.ndarray:
-        query, shape = self._index.query(queries)
-        touched = np.zeros(len(queries), dtype=bool)
-        touched[query[shapely.intersects(self._index.geometries[shape], queries[query])]] = True
+    @property
+    def shapes(self) -> np.ndarray:
+        return self._index.geometries
+
+    def _touch(self, queries: np.ndarray, diagonals: np.ndarray, margin_m: float) -> np.ndarray:
+        """Only the box around each of `diagonals` is searched."""
+        query, shape = self._index.query(diagonals)
+        shapes, touched = self.shapes[shape], np.zeros(len(queries), dtype=bool)
+        touched[query[shapely.intersects(shapes, queries[query])]] = True
+        if margin_m:  # distances are much slower, so they are left for the rest
+            query, shapes = query[~touched[query]], shapes[~touched[query]]
+            touched[query[shapely.dwithin(shapes, queries[query], margin_m)]] = True
         return touched
 
     @cached_property

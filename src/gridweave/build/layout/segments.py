@@ -4,6 +4,8 @@ Segments are arrays of (segment, end, xy) in metres, rounded to a centimetre, so
 points are equal numbers.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import shapely
 from scipy.cluster.hierarchy import DisjointSet
@@ -65,10 +67,13 @@ def number_vertices(segments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([distinct.real, distinct.imag]), index.reshape(-1, 2)
 
 
-def join_pieces(segments: np.ndarray) -> tuple[np.ndarray, list[float]]:
+def join_pieces(
+    segments: np.ndarray, course_of: Callable[[np.ndarray], np.ndarray] = lambda link: link[None]
+) -> tuple[np.ndarray, list[float]]:
     """Connect loose pieces by the shortest links. Also returns the links' lengths.
 
     In each round of Boruvka's method, every piece but the largest joins its nearest other piece.
+    `course_of` gives the segments to build for a straight link.
     """
     piece, lengths = _pieces(segments), list[float]()
     tapped, taps = np.zeros(0, dtype=int), np.zeros((0, 2))
@@ -78,11 +83,12 @@ def join_pieces(segments: np.ndarray) -> tuple[np.ndarray, list[float]]:
         pairs = pairs[[joined.merge(*both) for both in piece[pairs].tolist()]]
         shortest = shapely.shortest_line(*shapely.linestrings(segments[pairs.T]))
         links = shapely.get_coordinates(shortest).reshape(-1, 2, 2)
-        lengths += np.linalg.norm(links[:, 1] - links[:, 0], axis=1).tolist()
+        courses = [course_of(link) for link in links]
+        lengths += [float(np.linalg.norm(np.diff(each, axis=1), axis=2).sum()) for each in courses]
         tapped, taps = np.append(tapped, pairs), np.vstack([taps, *links])
-        segments = np.concatenate([segments, links.round(2)])
+        segments = np.concatenate([segments, np.concatenate(courses).round(2)])
         merged = np.unique([joined[number] for number in joined], return_inverse=True)[1]
-        piece = merged[np.append(piece, piece[pairs[:, 0]])]
+        piece = merged[np.append(piece, piece[pairs[:, 0]].repeat(list(map(len, courses))))]
     return split(segments, tapped, taps), lengths
 
 

@@ -50,7 +50,7 @@ class Feature(NamedTuple):
 @dataclass
 class Extract:
     origin: str
-    roads: list[Any] = field(default_factory=list)
+    roads: list[tuple[Any, bool, str]] = field(default_factory=list)  # line, one-way, name
     buildings: list[Feature] = field(default_factory=list)
     land: list[Feature] = field(default_factory=list)
     substations: list[Feature] = field(default_factory=list)
@@ -77,7 +77,7 @@ class Extract:
         self.motorways += reason in road_classes.MOTORWAYS
         self.unbuilt += unbuilt
         if not reason and not unbuilt:
-            self.roads += lines
+            self.roads += [(line, *road_classes.carriageway(tags)) for line in lines]
 
     def add_place(self, feature: Feature) -> None:
         tags = feature.tags
@@ -93,7 +93,8 @@ class Extract:
             self.land.append(feature)
 
     def road_lines(self, notes: list[str]) -> RoadLines:
-        lines = np.array([line for line in self.roads if line.length > 0], dtype=object)
+        roads = np.array(self.roads, dtype=object).reshape(-1, 3)
+        lines, one_way, name = roads[shapely.length(roads[:, 0]) > 0].T
         if not len(lines) and self.incomplete:
             raise InputError(
                 f"{self.origin}: its ways lack their nodes. Download it again with them: "
@@ -117,7 +118,8 @@ class Extract:
                 f"The extract lacks nodes of {counted(self.incomplete, 'way')}; "
                 "the parts that it has were used."
             )
-        return RoadLines(lines, np.zeros(len(lines), dtype=bool), self.origin)
+        at_grade = np.zeros(len(lines), dtype=bool)
+        return RoadLines(lines, at_grade, one_way.astype(bool), name, self.origin)
 
 
 def _water_within(shores: list[Any]) -> list[Any]:

@@ -1,4 +1,4 @@
-"""The voltage level of a reference's lines, from a layer's name or from a column."""
+"""The voltage level of lines, from a layer's name or from a column."""
 
 import re
 
