@@ -5,6 +5,7 @@ from email.utils import formatdate
 from pathlib import Path
 
 import pytest
+import requests
 import shapely
 from servers import serving
 
@@ -87,6 +88,34 @@ def test_a_place_alone_is_enough_and_is_cached():
         assert asked == ["/search", "/status", "/interpreter"]
     region = fetch(url)  # the server is gone
     assert region.substations.assumed.all() and region.sources[0]["licence"] == "ODbL-1.0"
+
+
+def test_a_place_comes_with_its_water_and_its_power_lines(monkeypatch):
+    queries, post = [], requests.post
+
+    def recording(url, **options):
+        queries.append(options["data"]["data"])
+        return post(url, **options)
+
+    monkeypatch.setattr(requests, "post", recording)
+    spots = [(0, 9), (30, 9), (20, 20), (30, 20), (30, 30), (0, 40), (30, 40)]
+    elements = json.loads(village()[1])["elements"] + [
+        {"type": "node", "id": n, "lon": -80.4 + x * 1e-4, "lat": 37.2 + y * 1e-4}
+        for n, (x, y) in enumerate(spots, 11)
+    ]
+    shore = [{"type": "way", "ref": 4, "role": "outer"}]
+    lake = {"type": "multipolygon", "natural": "water"}
+    elements += [
+        {"type": "way", "id": 3, "nodes": [11, 12], "tags": {"power": "minor_line"}},
+        {"type": "way", "id": 4, "nodes": [13, 14, 15, 13]},
+        {"type": "way", "id": 5, "nodes": [16, 17], "tags": {"waterway": "river"}},
+        {"type": "relation", "id": 1, "members": shore, "tags": lake},
+    ]
+    with stand_in(match(AREA), (200, json.dumps({"elements": elements}).encode())) as (url, _):
+        region = fetch(url)
+    assert all(word in queries[0] for word in ("'minor_line'", "'water'", "'river'", "'landuse'"))
+    assert len(region.known_lines) == region.building_count == 1
+    assert sorted(shapely.get_dimensions(region.obstacles)) == [1, 2, 2]
 
 
 def test_the_real_replies_give_the_roads_of_the_extract(data):

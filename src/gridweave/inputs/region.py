@@ -127,24 +127,12 @@ def read_region(recipe: Recipe) -> Region:
     if not recipe.design.primary.heed_map:
         maps, footprints = [], footprints[:0]
     buildings = buildings_in(maps, footprints)
-    obstacles = np.append(buildings, water_in(maps))
     mapped = mapped_lines([each for each in maps if each is not line_map], notes)
     known = mapped.lines
     if own_lines or len(known):
         known = Extent(roads, finder, boundary).known(own_lines, mapped, notes)
-    return Region(
-        recipe,
-        roads,
-        homes,
-        demand,
-        stations,
-        sites,
-        known,
-        obstacles,
-        len(buildings),
-        notes,
-        sources,
-    )
+    ground = known, np.append(buildings, water_in(maps)), len(buildings)
+    return Region(recipe, roads, homes, demand, stations, sites, *ground, notes, sources)
 
 
 def _middle(roads: RoadLines) -> tuple[float, float]:

@@ -17,14 +17,16 @@ _BEND_M = 15
 # An outline is smoothed by this share of its length, within these bounds in metres.
 _SMOOTHING, _SMOOTHING_M = 0.003, (0.8, 8)
 # Most ways are barely longer than a straight line, and a search among those is far quicker.
-_EXCESS_M = _BEND_M, 40, 120, np.inf
-# A search gives up after this many points.
-_MOST_TRIED = 200
+SHORT_EXCESS_M = 120
+_EXCESS_M = _BEND_M, 40, SHORT_EXCESS_M, np.inf
+# A search gives up after this many points. From each it looks at so many of the nearest others,
+# and at as many spread over the rest.
+_MOST_TRIED, _MOST_LOOKED_AT = 200, 60
 
 
 def longest_way_m(straight_m: float) -> float:
     """What a way round may measure and still be within reason."""
-    return max(2 * straight_m, straight_m + 300)
+    return max(2 * straight_m, straight_m + 600)
 
 
 class _Points(NamedTuple):
@@ -86,6 +88,10 @@ class Detours:
         which = np.flatnonzero(asked)
         if not len(which):
             return which
+        if len(which) > 2 * _MOST_LOOKED_AT:
+            which = which[np.linalg.norm(others[which] - point, axis=1).argsort(kind="stable")]
+            spread = np.linspace(_MOST_LOOKED_AT, len(which) - 1, _MOST_LOOKED_AT).astype(int)
+            which = np.append(which[:_MOST_LOOKED_AT], which[spread])
         lines = np.stack([np.broadcast_to(point, (len(which), 2)), others[which]], axis=1)
         return which[~self.obstacles.blocks(lines, CLEARANCE_M)]
 

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import shapely
 
-from gridweave.build.layout.detours import CLEARANCE_M, Detours, longest_way_m
+from gridweave.build.layout.detours import CLEARANCE_M, SHORT_EXCESS_M, Detours, longest_way_m
 from gridweave.build.layout.segments import closest_points
 from gridweave.inputs.settings import Roads
 
@@ -81,9 +81,11 @@ class Router:
         ends, cost_m = self._ends(home, foot, metres)
         if not len(ends):  # a large building that reaches to the road
             return ends, source
-        longest_m = longest_way_m(metres - self._stop_m) + cost_m.min()
-        feet, sources = self._lines.feet(home, longest_m + self._stop_m)
-        for detours in self._all, self._buildings:
+        straight_m = metres - self._stop_m
+        short_m, long_m = straight_m + SHORT_EXCESS_M, longest_way_m(straight_m)
+        for detours, way_m in (self._all, short_m), (self._all, long_m), (self._buildings, long_m):
+            longest_m = way_m + cost_m.min()
+            feet, sources = self._lines.feet(home, longest_m + self._stop_m)
             if (way := detours.way(ends, cost_m, feet, longest_m)) is not None:
                 return way[::-1], sources[(feet == way[-1]).all(axis=1).argmax()]
         best = (cost_m + np.linalg.norm(ends - foot, axis=1)).argmin()

@@ -47,6 +47,11 @@ _ROLES = {
         ("area", "city", "town", "county", "district", "municipality", "region"),
     ),
     "edge": _Role(("Line",), ("edge",), ("line", "feeder", "primary", "conductor", "cable")),
+    "known line": _Role(
+        ("Line",),
+        ("known", "primary", "mv", "hta", "feeder", "mittelspannung"),
+        ("line", "edge", "power", "conductor", "cable", "overhead"),
+    ),
     "node": _Role(("Point",), ("node",), ("bus",)),
 }
 _PARTS_OF_A_REGION = "road", "home", "substation", "boundary"
