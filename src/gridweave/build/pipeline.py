@@ -11,7 +11,7 @@ from gridweave.build.ensemble.assemble import Assembly
 from gridweave.build.ensemble.members import build_members
 from gridweave.build.layout.ground import survey_ground
 from gridweave.build.layout.habits import Habits, habit_table
-from gridweave.build.layout.layout import Layout, lay_out
+from gridweave.build.layout.layout import lay_out
 from gridweave.build.runner import Runner
 from gridweave.errors import GateError, InputError, first_few
 from gridweave.inputs.recipe import RecipeSource, portable, read_recipe
@@ -141,7 +141,8 @@ def build_draft(region: Region, work: Path, pool: Workers) -> Path:
     """Build a whole package inside `work`, and return its folder."""
     recipe, runner, draft = region.recipe, Runner(pool, work / "tasks"), work / "package"
     ground = survey_ground(region)
-    layout, layout_notes = lay_out(ground, Habits(), runner)
+    with progress.stage("Secondary networks"):
+        layout, layout_notes = lay_out(ground, Habits(), runner)
     members = build_members(ground, layout, recipe.ensemble, runner)
     if runner.reused:
         progress.note(f"Resumed: {counted(runner.reused, 'finished task')} reused.")
@@ -153,7 +154,11 @@ def build_draft(region: Region, work: Path, pool: Workers) -> Path:
     summary = write_data(
         draft, assembly.atlas, assembly.substations, assembly.circuit, len(members), habits
     )
-    notes = region.notes + ground.notes + layout_notes + _known_notes(layout, assembly)
+    notes = region.notes + ground.notes + layout_notes
+    if known_m := float(layout.road_known_m.sum()):
+        used_pct = [100 * used_m / known_m for used_m in assembly.known_m]
+        summary |= {"known_km": round(known_m / 1e3, 3), "known_used_pct": round(used_pct[0], 3)}
+        notes.append(_known_note(known_m, *used_pct))
     notes += _notes(assembly, int(summary["distinct_members"]), len(members))
     descriptor = describe(portable(recipe), region.sources, notes, summary)
     write_card(draft, descriptor)
@@ -161,15 +166,12 @@ def build_draft(region: Region, work: Path, pool: Workers) -> Path:
     return draft
 
 
-def _known_notes(layout: Layout, assembly: Assembly) -> list[str]:
-    if not (known_m := layout.road_known_m.sum()):
-        return []
-    own, *others = (100 * used_m / known_m for used_m in assembly.known_m)
-    rest = f", and the others {min(others):.0f} to {max(others):.0f}%" if others else ""
-    return [
-        f"Of {known_m / 1e3:,.1f} km of known lines, member 0 uses {own:.0f}%{rest}. "
-        "The rest leads to no customer, or would close a loop."
-    ]
+def _known_note(known_m: float, own_pct: float, *others_pct: float) -> str:
+    rest = f", and the others {min(others_pct):.0f} to {max(others_pct):.0f}%" if others_pct else ""
+    return (
+        f"Of {known_m / 1e3:,.1f} km of known lines, member 0 uses {own_pct:.0f}%{rest}. "
+        "A known line is left out where it leads to no customer, or would close a loop."
+    )
 
 
 def _notes(assembly: Assembly, distinct: int, members: int) -> list[str]:

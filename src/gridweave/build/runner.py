@@ -4,7 +4,6 @@ import hashlib
 import io
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -13,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
-from gridweave.support import progress
 from gridweave.support.workers import Context, Finished, Workers
 
 Arrays = dict[str, np.ndarray]
@@ -40,8 +38,6 @@ class Runner:
     workers: Workers
     folder: Path
     reused: int = 0
-
-    stage = staticmethod(progress.stage)
 
     def run(
         self, task: Callable[..., Arrays], calls: Iterable[tuple[Context, tuple[Any, ...]]]
@@ -77,11 +73,7 @@ class Held(NamedTuple):
 
 
 class Inline:
-    """Stands in for the runner inside a task: it works on the spot, and shows and keeps nothing."""
-
-    @contextmanager
-    def stage(self, name: str, steps: int = 1) -> Iterator[Callable[[], None]]:
-        yield lambda: None
+    """Stands in for the runner inside a task: it works on the spot, and keeps nothing."""
 
     def run(
         self, task: Callable[..., Arrays], calls: Iterable[tuple[Context, tuple[Any, ...]]]

@@ -36,9 +36,8 @@ def build_members(
 ) -> list[Member]:
     """Member 0, whose `layout` is given, and the others."""
     stations, optimum = len(layout.tap), Member(Habits(), layout)
-    nearest = draw_territories(layout, np.zeros(stations))
-    with progress.stage("Optimal networks", len(nearest)) as advance:
-        calls = ((None, (territory,)) for territory in nearest)
+    with progress.stage("Optimal networks", stations) as advance:
+        calls = ((None, (territory,)) for territory in draw_territories(layout, np.zeros(stations)))
         for _, saved in runner.run(tasks.optimal_network, calls):
             optimum.results.append(saved)
             advance()
@@ -51,13 +50,13 @@ def build_members(
         others = [Member(Habits(), layout) for _ in range(sampling.members)]
     optima = [saved.read("edges")["edges"] for saved in optimum.results]
 
-    def starts(number: int, member: Member) -> list[tuple[Territory, Any]]:
+    def starts(number: int, member: Member) -> Iterator[tuple[Territory, Any]]:
         if sampling.spread == "paper" or (sampling.spread == "wide" and stations == 1):
-            return list(zip(nearest, optima, strict=True))
+            return zip(draw_territories(layout, np.zeros(stations)), optima, strict=True)
         chance = random.Random(f"{sampling.seed}/{number}/borders")
         offsets = np.array([chance.gauss(0, sampling.border_sigma_m) for _ in range(stations)])
         territories = draw_territories(member.layout(ground), offsets, member.habits.feeder_size)
-        return [(territory, None) for territory in territories]
+        return ((territory, None) for territory in territories)
 
     def variations() -> Iterator[tuple[Member, tuple[Any, ...]]]:
         for number, member in enumerate(others, 1):

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 from scipy.spatial import Delaunay, KDTree
 
 from gridweave.build.layout.clearance import Clearance
@@ -13,7 +12,7 @@ from gridweave.build.layout.through import Branches, find_branches
 from gridweave.build.secondary.buildings import share_points
 from gridweave.build.secondary.plan import Survey
 from gridweave.standards.standard import Standard
-from gridweave.support import geo
+from gridweave.support.segment_index import SegmentIndex
 
 #: The longest service from a pole behind a block, or from a through road into one.
 SERVICE_M = 60
@@ -80,7 +79,7 @@ def _block_of_links(survey: Survey, branches: Branches) -> np.ndarray:
 
 
 def _places_within_a_service(survey: Survey, segments: np.ndarray) -> np.ndarray:
-    nearest, metres = geo.nearest(shapely.linestrings(segments), shapely.points(survey.points))
+    nearest, metres = SegmentIndex(segments).nearest(survey.points)
     near, places = metres <= SERVICE_M, np.full(len(metres), np.nan)
     # A foot right at a corner could be taken for the side street, so it moves a little inward.
     feet = closest_points(segments[nearest[near]], survey.points[near])
@@ -90,7 +89,7 @@ def _places_within_a_service(survey: Survey, segments: np.ndarray) -> np.ndarray
 
 def _yards(buildings: np.ndarray, clearance: Clearance) -> tuple[np.ndarray, np.ndarray]:
     """A point behind each building, seen from its street, and whether there is one."""
-    street, metres = geo.nearest(shapely.linestrings(clearance.streets), shapely.points(buildings))
+    street, metres = SegmentIndex(clearance.streets).nearest(buildings)
     away = buildings - closest_points(clearance.streets[street], buildings)
     away /= np.maximum(metres, 0.01)[:, None]
     yards, has_yard = buildings.copy(), np.zeros(len(buildings), dtype=bool)

@@ -5,6 +5,8 @@ from scipy.spatial import KDTree
 
 from gridweave.standards.rules import Underground
 
+_POINTS_AT_ONCE = 10_000
+
 
 def is_dense(
     points: np.ndarray, customers: np.ndarray, mean_w: np.ndarray, rules: Underground | None
@@ -17,8 +19,10 @@ def is_dense(
     dense = around >= rules.customers_per_km2 * km2
     if rules.load_kw_per_km2 is not None:
         thin = np.flatnonzero(~dense)
-        load_w = [
-            mean_w[near].sum() for near in finder.query_ball_point(points[thin], rules.radius_m)
-        ]
-        dense[thin] = np.array(load_w) >= 1e3 * rules.load_kw_per_km2 * km2
+        for rows in np.split(thin, range(_POINTS_AT_ONCE, len(thin), _POINTS_AT_ONCE)):
+            pairs = KDTree(points[rows]).sparse_distance_matrix(
+                finder, rules.radius_m, output_type="ndarray"
+            )
+            load_w = np.bincount(pairs["i"], mean_w[pairs["j"]], len(rows))
+            dense[rows] = load_w >= 1e3 * rules.load_kw_per_km2 * km2
     return dense

@@ -6,6 +6,7 @@ import shapely
 from gridweave.build.layout.segments import closest_points, node_lines, number_vertices, split, tidy
 from gridweave.inputs.settings import Roads
 from gridweave.support import geo
+from gridweave.support.segment_index import SegmentIndex
 
 #: What a metre of known line counts for, beside a metre that would have to be built.
 COST_SHARE = 0.02
@@ -54,9 +55,8 @@ def draw_in(
     """The homes, with those that a known line serves moved right beside it; and which those are."""
     if not len(known):
         return homes, np.zeros(len(homes), dtype=bool)
-    points = shapely.points(homes)
-    line, metres = geo.nearest(shapely.linestrings(known), points)
-    nearest_m = geo.nearest(shapely.linestrings(segments), points)[1]
+    line, metres = SegmentIndex(known).nearest(homes)
+    nearest_m = SegmentIndex(segments).nearest(homes)[1]
     is_served = metres <= np.minimum(nearest_m + _DETOUR_M, rules.spur_reach_m)
     feet = closest_points(known[line], homes)
     beside = feet + (homes - feet) * (_BESIDE_M / np.maximum(metres, _BESIDE_M))[:, None]
@@ -69,9 +69,7 @@ def known_share(lines: np.ndarray, known: np.ndarray) -> np.ndarray:
         return np.zeros(len(lines))
     steps, line = geo.line_steps(lines)
     metres = np.linalg.norm(steps[:, 1] - steps[:, 0], axis=1)
-    finder, is_known = shapely.STRtree(shapely.linestrings(known)), np.ones(len(steps), dtype=bool)
-    for points in steps[:, 0], steps[:, 1], steps.mean(axis=1):
-        near = finder.query(shapely.points(points), predicate="dwithin", distance=_SAME_LINE_M)[0]
-        is_known &= np.bincount(near, minlength=len(steps)) > 0
+    probes = np.concatenate([steps, steps.mean(axis=1, keepdims=True)], axis=1).reshape(-1, 2)
+    is_known = SegmentIndex(known).within(probes, _SAME_LINE_M).reshape(-1, 3).all(axis=1)
     whole_m = np.bincount(line, metres, len(lines))
     return np.bincount(line, metres * is_known, len(lines)) / np.maximum(whole_m, _SAME_LINE_M)

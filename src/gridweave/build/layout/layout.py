@@ -114,7 +114,7 @@ def lay_out(ground: Ground, habits: Habits, runner: Runs) -> tuple[Layout, list[
     road_m, middles = _rounded(geo.line_lengths_m(road_lines)), points[ends].mean(axis=1)
     layout = Layout(
         low=low,
-        lines=Lines.of(np.append(road_lines, low_lines[low.is_low])),
+        lines=Lines.of(road_lines).followed_by(low_lines),
         label=label,
         lonlat=lonlat,
         road_ends=ends,
@@ -129,16 +129,17 @@ def lay_out(ground: Ground, habits: Habits, runner: Runs) -> tuple[Layout, list[
 
 def _low_voltage_lines(
     plan: Plan, lonlat: np.ndarray, plane: geo.LocalPlane
-) -> tuple[np.ndarray, np.ndarray]:
-    """The line into each row of a plan, and its length."""
+) -> tuple[Lines, np.ndarray]:
+    """The lines into the rows of a plan that have one, and the length into each row."""
+    length_m, is_fed = geo.distances_m(lonlat, lonlat[plan.parent]), plan.parent >= 0
+    if not plan.routes:
+        return Lines.straight(lonlat[plan.parent[is_fed]], lonlat[is_fed]), _rounded(length_m)
     lines = geo.straight_lines(lonlat[plan.parent], lonlat)
-    length_m = geo.distances_m(lonlat, lonlat[plan.parent])
-    if plan.routes:
-        rows, routes = list(plan.routes), list(plan.routes.values())
-        owner = np.repeat(np.arange(len(rows)), [len(route) for route in routes])
-        lines[rows] = shapely.linestrings(plane.to_degrees(np.vstack(routes)), indices=owner)
-        length_m[rows] = geo.line_lengths_m(lines[rows])
-    return lines, _rounded(length_m)
+    rows, routes = list(plan.routes), list(plan.routes.values())
+    owner = np.repeat(np.arange(len(rows)), [len(route) for route in routes])
+    lines[rows] = shapely.linestrings(plane.to_degrees(np.vstack(routes)), indices=owner)
+    length_m[rows] = geo.line_lengths_m(lines[rows])
+    return Lines.of(lines[is_fed]), _rounded(length_m)
 
 
 def _low_voltage_circuit(

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from gridweave.build.layout.segments import closest_points, number_vertices
 from gridweave.support import geo
+from gridweave.support.segment_index import SegmentIndex
 
 # A place this close to the end of a link is that end.
 _AT_END_M = 0.5
@@ -77,7 +78,7 @@ class Links:
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nearest place to each point, and whether the point lies left of the link."""
-        step, _ = geo.nearest(shapely.linestrings(self._steps), shapely.points(points))
+        step, _ = SegmentIndex(self._steps).nearest(points)
         start, along = self._steps[step, 0], self._steps[step, 1] - self._steps[step, 0]
         foot, away = closest_points(self._steps[step], points), points - start
         left = along[:, 0] * away[:, 1] > along[:, 1] * away[:, 0]

@@ -1,5 +1,7 @@
 """Dividing the roads among the substations, and the route of each feeder line."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import dijkstra
@@ -19,7 +21,7 @@ from gridweave.model.tree import Tree
 
 def draw_territories(
     layout: Layout, offset_m: np.ndarray, feeder_size: float = 1.0
-) -> list[Territory]:
+) -> Iterator[Territory]:
     """Give each road node to the nearest substation, counting its offset as extra distance."""
     first, size = layout.first_substation, layout.first_home
     substations = np.arange(first, size)
@@ -46,7 +48,6 @@ def draw_territories(
     sides = owner[layout.road_ends]
     roads_of = _grouped(np.where(sides[:, 0] == sides[:, 1], sides[:, 0], -1))
     local = np.zeros(size, dtype=int)
-    territories = []
     for substation, low_rows in sorted(low_rows_of.items()):
         nodes = np.append(first + substation, nodes_of[substation])
         local[nodes] = np.arange(len(nodes))
@@ -60,18 +61,15 @@ def draw_territories(
             *limits,
             series_mm=road_mm[roads],
         )
-        territories.append(
-            Territory(
-                int(substation),
-                problem,
-                nodes,
-                toward_substation=np.append(0, local[previous[nodes[1:]]]),
-                roads=roads,
-                road_is_dense=layout.road_is_dense[roads],
-                low=low.take(low_rows),
-            )
+        yield Territory(
+            int(substation),
+            problem,
+            nodes,
+            toward_substation=np.append(0, local[previous[nodes[1:]]]),
+            roads=roads,
+            road_is_dense=layout.road_is_dense[roads],
+            low=low.take(low_rows),
         )
-    return territories
 
 
 def _grouped(group: np.ndarray) -> dict[int, np.ndarray]:

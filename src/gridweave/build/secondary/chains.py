@@ -91,13 +91,11 @@ def connect_homes(
     for group, done in zip(groups, np.cumsum([len(group) for group in groups]), strict=True):
         batches.setdefault(done // _HOMES_PER_TASK, []).append(group)
     tasks = ((None, (batch, limits)) for batch in batches.values())
-    with runner.stage("Secondary networks", len(batches)) as advance:
-        for _, saved in runner.run(chain_search.solve_groups, tasks):
-            result = saved.read()
-            home, front = rest[result["home"]], result["fed_by"]
-            fed_by[home] = np.where(front < 0, -1, rest[front])
-            proven[home] &= result["exact"].astype(bool)
-            advance()
+    for _, saved in runner.run(chain_search.solve_groups, tasks):
+        result = saved.read()
+        home, front = rest[result["home"]], result["fed_by"]
+        fed_by[home] = np.where(front < 0, -1, rest[front])
+        proven[home] &= result["exact"].astype(bool)
     return fed_by, proven
 
 

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from gridweave.build.layout.density import is_dense
 from gridweave.build.layout.links import Links
@@ -45,17 +46,23 @@ def _hang_on_poles(
     site = np.full(len(place), -1)
     site[single] = np.unique(place[single], return_inverse=True)[1]
     part = np.zeros(len(place), dtype=int)
-    for heavy in np.flatnonzero(peak_of_groups(site[buildings.of_customer], demand) > largest_w):
-        number, load_w = 0, 0.0
-        for building in np.flatnonzero(site == heavy):
-            own_w = demand.take(np.flatnonzero(buildings.of_customer == building)).total()
-            if np.max(load_w + own_w) > largest_w:
-                number, load_w = number + 1, 0.0
-            part[building], load_w = number, load_w + own_w
+    customer_site = site[buildings.of_customer]
+    heavy = np.flatnonzero(peak_of_groups(customer_site, demand) > largest_w)
+    customers = np.flatnonzero(np.isin(customer_site, heavy))
+    owners = pd.DataFrame({"site": customer_site, "building": buildings.of_customer}).take(
+        customers
+    )
+    last_site, number, load_w = -1, 0, 0.0
+    for (its_site, building), rows in sorted(owners.groupby(["site", "building"]).indices.items()):
+        if its_site != last_site:
+            last_site, number, load_w = its_site, 0, 0.0
+        own_w = demand.take(customers[rows]).without_spare_shapes().total()
+        if np.max(load_w + own_w) > largest_w:
+            number, load_w = number + 1, 0.0
+        part[building], load_w = number, load_w + own_w
     pole = np.full(len(place), -1)
-    keys = np.column_stack([place, part])[single]
-    distinct, pole[single] = np.unique(keys, axis=0, return_inverse=True)
-    return pole, distinct[:, 0]
+    distinct, pole[single] = np.unique((place + 1j * part)[single], return_inverse=True)
+    return pole, distinct.real
 
 
 def _design(
@@ -82,11 +89,9 @@ def _design(
         return *poles, customer_pole[served] - batch.start, own_demand, choices
 
     poles = Poles(place, dense, *np.full((3, len(place)), -1))
-    with runner.stage("Secondary networks", len(batches)) as advance:
-        calls = ((batch, arguments(batch)) for batch in batches)
-        for batch, saved in runner.run(street_search.design_poles, calls):
-            result = saved.read()
-            poles.host[batch] = batch.start + result["host"]
-            poles.unit[batch], poles.conductor[batch] = result["unit"], result["conductor"]
-            advance()
+    calls = ((batch, arguments(batch)) for batch in batches)
+    for batch, saved in runner.run(street_search.design_poles, calls):
+        result = saved.read()
+        poles.host[batch] = batch.start + result["host"]
+        poles.unit[batch], poles.conductor[batch] = result["unit"], result["conductor"]
     return poles

@@ -22,8 +22,7 @@ _CABINET_COST_SHARE = 0.5
 
 
 def plan_mains(survey: Survey, standard: Standard, runner: Runs) -> Plan:
-    with runner.stage("Secondary networks"):
-        return _Planner(survey, standard).plan()
+    return _Planner(survey, standard).plan()
 
 
 class _Planner:
