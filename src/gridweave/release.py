@@ -146,7 +146,7 @@ def _refusal(metrics: Metrics, report: Path) -> str:
         *(f"  {failure}" for failure in metrics["gates"]["failures"]),
     ]
     lines.append(f"The report is {report / 'index.html'}")
-    if metrics["gates"]["ansi_passed"] and metrics["gates"]["thermal_passed"]:
+    if all(metrics["gates"][f"{gate}_passed"] for gate in ("ansi", "thermal", "agreement")):
         lines.append(f"If the change is intended, run: gridweave accept {report}")
     return "\n".join(lines)
 

@@ -112,7 +112,7 @@ def test_an_hour_that_does_not_converge_has_no_figures(monkeypatch):
 
     commands = opendss.circuit_commands
     one_try = {"Options": ["Set maxiterations=1 miniterations=1 tolerance=1e-12"]}
-    monkeypatch.setattr(opendss, "circuit_commands", lambda *given: commands(*given) | one_try)
+    monkeypatch.setattr(opendss, "circuit_commands", lambda *a, **k: commands(*a, **k) | one_try)
     (hour,) = solve_hours(drawn(), HOURS[:1])
     assert not hour.converged and np.isnan([*hour.low_pu, *hour.line_pct, hour.supplied_w]).all()
 

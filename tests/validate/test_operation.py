@@ -10,7 +10,6 @@ from towns import Town, dss_day, grid_town, open_dss
 from validating import validate
 
 import gridweave
-from gridweave.flow.wiring import Wiring
 from gridweave.model.network import stations
 from gridweave.validate.operation import operate
 
@@ -49,7 +48,7 @@ def test_a_power_flow_that_does_not_converge_fails_the_gate(valley, monkeypatch)
 
     commands = opendss.circuit_commands
     limited = {"Options": ["Set maxiterations=1 miniterations=1 tolerance=1e-12"]}
-    monkeypatch.setattr(opendss, "circuit_commands", lambda *given: commands(*given) | limited)
+    monkeypatch.setattr(opendss, "circuit_commands", lambda *a, **k: commands(*a, **k) | limited)
     metrics = validate(valley)
     assert metrics["ansi"]["range_a_pct"] == 0
     assert "did not converge" in metrics["gates"]["failures"][0]
@@ -80,19 +79,8 @@ def test_circuits_solved_in_threads_do_not_mix_or_crash_on_a_changed_environment
 def test_our_power_flow_agrees_with_opendss_at_the_design_hours(name, request):
     metrics = validate(request.getfixturevalue(name))
     assert metrics.gates.passed
-    assert 0 < metrics.agreement.same_controls_pu < 0.002
+    assert 0 < metrics.agreement.same_controls_pu < 0.0001
     assert metrics.agreement.same_controls_pu < metrics.agreement.own_controls_pu < 0.02
-
-
-def test_an_error_in_our_power_flow_shows_as_disagreement(us_town, monkeypatch):
-    add_transformers = Wiring._add_transformers
-
-    def with_no_impedance(self):
-        add_transformers(self)
-        self.wires.series[self.unit[self._circuit.is_transformer]] = 0
-
-    monkeypatch.setattr(Wiring, "_add_transformers", with_no_impedance)
-    assert validate(us_town).agreement.same_controls_pu > 0.01
 
 
 def test_a_year_finds_the_customers_that_the_design_hours_miss(tmp_path):

@@ -1,20 +1,23 @@
 """Solving a circuit in OpenDSS, which judges our designs independently of our own power flow."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import chdir, contextmanager
-from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gridweave.flow.controls import Controls
 from gridweave.flow.dss_library import import_dss
+from gridweave.flow.dss_reader import Reader
+from gridweave.flow.dss_script import controls
 from gridweave.flow.dss_script.buses import Buses
-from gridweave.flow.dss_script.loads import load_commands, shared_shapes
+from gridweave.flow.dss_script.loads import load_commands, phase_load_commands, shared_shapes
 from gridweave.flow.dss_script.script import circuit_commands
-from gridweave.flow.sweep import ROTATION
-from gridweave.model import codes
+from gridweave.flow.solved_hour import SolvedHour
 from gridweave.model.circuit import Circuit
 
 _HOURS_AT_ONCE = 168
@@ -24,19 +27,6 @@ _HOURS_AT_ONCE = 168
 _idle_engines: list[Any] = []
 _engines_lock = threading.Lock()
 _this_thread = threading.local()
-
-
-@dataclass(frozen=True)
-class SolvedHour:
-    """Arrays are by the circuit's row. If the hour did not converge, every figure is NaN."""
-
-    converged: bool
-    low_pu: np.ndarray  # the lowest of a node's phases; a transformer's primary side
-    high_pu: np.ndarray
-    line_pct: np.ndarray  # the current in its line, on the worst phase, over the rating
-    transformer_pct: np.ndarray  # the same for a service or substation transformer; else NaN
-    unbalance_pct: float  # the worst negative over positive sequence on three-phase primary nodes
-    supplied_w: float
 
 
 def engine() -> Any:
@@ -62,20 +52,78 @@ def solve_hours(circuit: Circuit, hours: np.ndarray) -> Iterator[SolvedHour]:
     Example:
         >>> min(hour.low_pu.min() for hour in solve_hours(circuit, np.arange(24)))
     """
-    buses = Buses(circuit, np.arange(len(circuit)))
-    typical, group, size_w = shared_shapes(circuit.demand)
-    commands = [line for part in circuit_commands(circuit, buses).values() for line in part]
-    commands += [f"New LoadShape.s{n} npts=1 interval=1 mult=[1]" for n in range(len(typical))]
-    commands += load_commands(circuit, buses, size_w, [f"daily=s{n}" for n in group.tolist()])
-    commands += ["MakeBusList", "Set mode=daily stepsize=1h number=1"]
-    with _borrowed_engine() as dss:
-        dss.Text.Commands("\n".join(commands))
-        reader = _Reader(circuit, buses, dss.ActiveCircuit)
+    with compiled(circuit) as model:
+        yield from model.through(hours)
+
+
+@contextmanager
+def compiled(circuit: Circuit) -> Iterator["Model"]:
+    """In an engine that nothing else uses meanwhile: a caller may step through two circuits."""
+    dss = _take_engine()
+    try:
+        yield Model(circuit, dss)
+    finally:
+        _idle_engines.append(dss)
+
+
+class Model:
+    """One substation's circuit in OpenDSS, with taps at neutral and capacitors open at first."""
+
+    def __init__(self, circuit: Circuit, dss: Any) -> None:
+        self._circuit, self._dss, self._active = circuit, dss, dss.ActiveCircuit
+        self._buses = buses = Buses(circuit, np.arange(len(circuit)))
+        self._typical, group, size_w = shared_shapes(circuit.demand.without_spare_shapes())
+        shapes = [f"daily=s{n}" for n in group.tolist()]
+        self._run(
+            *circuit_commands(circuit, buses, with_failures=False).values(),
+            (f"New LoadShape.s{n} npts=1 interval=1 mult=[1]" for n in range(len(self._typical))),
+            load_commands(circuit, buses, size_w, shapes),
+            ["Set mode=daily stepsize=1h number=1"],
+            # Setting the mode closes each bank's terminal. Its control then cannot take back a
+            # wish to close, even once another bank has met the need.
+            controls.switching_commands(circuit, buses, frozenset()),
+        )
+
+    def through(self, hours: np.ndarray) -> Iterator[SolvedHour]:
+        """Solve these hours of the year. Each starts with the controls where they are."""
         for start in range(0, len(hours), _HOURS_AT_ONCE):
             batch = np.asarray(hours[start : start + _HOURS_AT_ONCE])
-            _fill_shapes(dss.ActiveCircuit.LoadShapes, typical.at(batch))
+            _fill_shapes(self._active.LoadShapes, self._typical.at(batch))
             for step in range(len(batch)):
-                yield reader.read() if _solve_step(dss, step) else reader.unsolved()
+                yield self._reader.read() if _solve_step(self._dss, step) else self._unsolved()
+
+    def put_controls(self, resting: Controls) -> None:
+        """Move taps and capacitors. Their controls move them on, if they are not content there."""
+        self._run(
+            controls.tap_commands(self._circuit, self._buses, resting.taps),
+            controls.switching_commands(self._circuit, self._buses, resting.closed),
+        )
+
+    def widen_bands(self, pu: float, share: float) -> None:
+        """On each side: a tap changer's by `pu`, and a bank's by this share of its kvar."""
+        self._run(controls.wider_band_commands(self._circuit, self._buses, pu, share))
+
+    def add_loads(self, rows: np.ndarray, phases: np.ndarray, va: np.ndarray) -> None:
+        """Complex powers on single phases of the primary. Add them before the first solve."""
+        self._run(phase_load_commands(self._circuit, self._buses, rows, phases, va))
+
+    def change_added_loads(self, va: np.ndarray) -> None:
+        loads, first = self._active.Loads, len(self._circuit.demand) + 1
+        for number, kva in enumerate((va / 1e3).tolist(), first):
+            loads.idx = number
+            loads.kW, loads.kvar = kva.real, kva.imag
+
+    @cached_property
+    def _reader(self) -> Reader:
+        """Made after a solve, which is when OpenDSS numbers its nodes."""
+        return Reader(self._circuit, self._buses, self._active)
+
+    def _unsolved(self) -> SolvedHour:
+        return SolvedHour(False, np.full((4, len(self._circuit)), np.nan), np.nan, np.nan)
+
+    def _run(self, *parts: Iterable[str]) -> None:
+        if script := "\n".join(chain(*parts)):
+            self._dss.Text.Commands(script)
 
 
 def _take_engine() -> Any:
@@ -90,16 +138,6 @@ def _new_engine() -> Any:
         private = dss.DSS.NewContext()
     private.AllowChangeDir = private.AllowEditor = private.AllowForms = False
     return private
-
-
-@contextmanager
-def _borrowed_engine() -> Iterator[Any]:
-    """One that nothing else uses meanwhile: a caller may step through two circuits in turn."""
-    borrowed = _take_engine()
-    try:
-        yield borrowed
-    finally:
-        _idle_engines.append(borrowed)
 
 
 def _fill_shapes(shapes: Any, multipliers: np.ndarray) -> None:
@@ -122,79 +160,3 @@ def _solve_step(dss: Any, step: int) -> bool:
         # The next hour must not start from these voltages.
         dss.YMatrix.SolutionInitialized = False
     return converged
-
-
-class _Reader:
-    """Reads a solution by row, with one call for all voltages and one for all currents."""
-
-    def __init__(self, circuit: Circuit, buses: Buses, solved: Any) -> None:
-        self._solved = solved
-        self._locate_nodes(buses)
-        self._base_volts = circuit.base_volts[:, None]
-        self._three_phase = np.flatnonzero(~circuit.is_low & (buses.wires == codes.THREE_PHASE))
-
-        position = {name.lower(): n for n, name in enumerate(solved.PDElements.AllNames)}
-        self._transformers = np.flatnonzero(circuit.is_transformer)
-        self._line_elements = np.array([position[f"line.{name}"] for name in buses.names[1:]], int)
-        self._transformer_elements = np.array(
-            [position[f"transformer.{buses.names[row]}"] for row in self._transformers], int
-        )
-        self._line_amperes = circuit.rated_amperes[1:]
-        phase_va = 1e3 * circuit.kva / codes.PHASE_COUNT[circuit.node_phases]
-        self._transformer_amperes = phase_va / circuit.standard.phase_volts
-        deltas = np.flatnonzero(circuit.is_delta_unit).tolist() + ([0] if buses.has_grid else [])
-        self._deltas = {row: buses.names[row] for row in deltas}
-        units, line_volts = circuit.standard.units, circuit.standard.line_volts
-        low_volts = np.where(circuit.is_transformer, units.secondary_v[circuit.unit], line_volts)
-        self._ratio = low_volts / line_volts
-        self._core_siemens = units.core_pu[circuit.unit] * 3 * phase_va / low_volts**2
-
-    def _locate_nodes(self, buses: Buses) -> None:
-        """For each row, three pairs of nodes to measure between. Position -1 is the ground."""
-        row_of = {name: row for row, name in enumerate(buses.names)}
-        names = (name.split(".") for name in self._solved.AllNodeNames)
-        row, wire = np.array([(row_of.get(bus, -1), int(node) - 1) for bus, node in names]).T
-        ours = np.flatnonzero(row >= 0)
-        nodes = np.full((len(row_of), 3), -1)
-        nodes[row[ours], wire[ours]] = ours
-        # A missing phase repeats one that is there, which leaves the extremes as they are.
-        self._live = np.where(nodes < 0, nodes.max(axis=1, keepdims=True), nodes)
-        self._return = np.full_like(nodes, -1)
-        self._live[buses.has_legs] = nodes[buses.has_legs, :1]
-        self._return[buses.has_legs] = nodes[buses.has_legs, 1:2]
-
-    def read(self) -> SolvedHour:
-        at_nodes = np.append(np.asarray(self._solved.AllBusVolts).view(complex), 0)
-        volts = at_nodes[self._live] - at_nodes[self._return]
-        a, b, c = (np.abs(volts) / self._base_volts).T
-        trunk = volts[self._three_phase]
-        negative, positive = (np.abs((trunk * r).sum(axis=1)) for r in (ROTATION, ROTATION.conj()))
-
-        amperes = np.asarray(self._solved.PDElements.AllMaxCurrents(False))
-        through = np.full(len(volts), np.nan)
-        through[self._transformers] = amperes[self._transformer_elements]
-        through[list(self._deltas)] = [self._winding_amperes(row) for row in self._deltas]
-        return SolvedHour(
-            converged=True,
-            low_pu=np.minimum(np.minimum(a, b), c),
-            high_pu=np.maximum(np.maximum(a, b), c),
-            line_pct=np.append(0, 100 * amperes[self._line_elements] / self._line_amperes),
-            transformer_pct=100 * through / self._transformer_amperes,
-            unbalance_pct=100 * float((negative / positive).max()),
-            supplied_w=-1e3 * float(self._solved.TotalPower[0]),
-        )
-
-    def unsolved(self) -> SolvedHour:
-        low, high, line, transformer = np.full((4, len(self._live)), np.nan)
-        return SolvedHour(False, low, high, line, transformer, np.nan, np.nan)
-
-    def _winding_amperes(self, row: int) -> float:
-        """In the worst winding, referred to the primary. The delta's lines would blur unbalance."""
-        transformers, element = self._solved.Transformers, self._solved.ActiveCktElement
-        transformers.Name, transformers.Wdg = self._deltas[row], 2
-        entering, volts = (
-            np.asarray(values).view(complex).reshape(2, -1)[1, :3]
-            for values in (element.Currents, element.Voltages)
-        )
-        in_core = self._core_siemens[row] * volts
-        return float(np.abs(in_core - entering).max() * transformers.Tap * self._ratio[row])

@@ -78,7 +78,7 @@ class PowerFlow:
 
         A node draws equally on all the phases of its line. Each case starts afresh.
         """
-        run, cases = _Run(self.circuit), va.shape[1]
+        run, cases = Run(self.circuit), va.shape[1]
         nodes = self.customers if nodes is None else nodes
         figures, converged = np.empty((4, len(self.circuit), cases)), np.empty(cases, bool)
         controls: list[Controls] = []
@@ -104,7 +104,7 @@ class PowerFlow:
             added: Load or generation beside the circuit's own demand.
             afresh: Solve each hour by itself instead, as `solve` does.
         """
-        run, parts = _Run(self.circuit), [loads.own_demand(self.circuit), *added]
+        run, parts = Run(self.circuit), [loads.own_demand(self.circuit), *added]
         if hours is None:
             repeats = all(part.series.shape[1] == DAY for part in parts)
             hours = np.arange(_REPEATING_HOURS if repeats else YEAR)
@@ -122,14 +122,14 @@ class PowerFlow:
         )
 
 
-class _Run:
+class Run:
     """A circuit in the kernels' form, with its voltages and controls as the last case left them."""
 
     def __init__(self, circuit: Circuit) -> None:
         self.circuit, self.wiring = circuit, Wiring(circuit)
         self.equipment = Equipment(circuit, self.wiring)
-        self._state = State(*np.zeros((4, len(self.wiring.wires.parent)), complex))
-        self._state.volts[:3] = self.wiring.source
+        self.state = State(*np.zeros((4, len(self.wiring.wires.parent)), complex))
+        self.state.volts[:3] = self.wiring.source
         wiring = self.wiring
         #: For each figure of a `Solution`: the extreme, and the wires to take it over.
         self._readings = (
@@ -153,7 +153,7 @@ class _Run:
         )
         record.squares[:, LOW], first_case = np.inf, 0
         for batch in batches:
-            kernels.solve_cases(wires, taps, banks, self._state, batch, afresh, record, first_case)
+            kernels.solve_cases(wires, taps, banks, self.state, batch, afresh, record, first_case)
             first_case += len(batch.slot)
         return record
 

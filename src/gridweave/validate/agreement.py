@@ -1,84 +1,107 @@
-"""Our power flow beside OpenDSS, in the design hours of one substation.
+"""Our power flow beside OpenDSS.
 
-A tap may rest anywhere in its dead band, and OpenDSS remembers the hour before. So the two
-solvers are compared twice: with OpenDSS's controls set as ours, and with each acting alone.
+A tap may rest anywhere in its dead band, so OpenDSS starts each hour that it checks with the taps
+and capacitors where ours rest. Its own controls stay at work: if they move, the voltages differ.
 """
 
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridweave.flow.dss_script.buses import Buses
-from gridweave.flow.dss_script.controls import tap_commands
-from gridweave.flow.dss_script.loads import load_commands
-from gridweave.flow.dss_script.script import circuit_commands, voltage_base_commands
-from gridweave.flow.opendss import SolvedHour, engine
-from gridweave.flow.sweep import Controls, PowerFlow
+from gridweave.flow.opendss import Model
+from gridweave.flow.solved_hour import HIGH_PU, LINE_PCT, LOW_PU, TRANSFORMER_PCT, SolvedHour
+from gridweave.flow.sweep import PowerFlow
 from gridweave.model.circuit import Circuit
+from gridweave.validate.worst_cases import NEAR_PCT, NEAR_PU, WorstCases
+
+LIMIT_PU, LIMIT_PCT = NEAR_PU / 2, NEAR_PCT / 2
+# A control on the very edge of its band may go either way, so OpenDSS's bands are this much wider.
+_BAND_SLACK_PU, _BAND_SLACK_SHARE = LIMIT_PU, 0.02
 
 
-class Agreement:
-    """The largest difference at any customer, in pu. Hours with no solution are left out."""
+class Differences(NamedTuple):
+    """The most that the two differ. NaN if nothing was compared."""
 
-    def __init__(self, circuit: Circuit) -> None:
-        self._circuit, hours = circuit, circuit.demand.design_hours()
-        self._ours = PowerFlow(circuit).at(hours)
-        solved = np.flatnonzero(self._ours.converged)
-        self._case_of = dict(zip(hours[solved].tolist(), solved.tolist(), strict=True))
-        self._own_controls: list[float] = []
+    same_controls_pu: float = np.nan
+    loading_pct: float = np.nan  # of the rating, or of the current where that is more
+    own_controls_pu: float = np.nan
 
-    def include(self, hour: int, solved: SolvedHour) -> None:
-        """Take in an hour that OpenDSS solved with its own controls."""
-        if hour in self._case_of:
-            lowest_pu = solved.low_pu[self._circuit.is_customer]
-            self._own_controls.append(self._difference(hour, lowest_pu))
+    @classmethod
+    def largest(cls, several: Iterable["Differences"]) -> "Differences":
+        return cls(*np.fmax.reduce(np.array([cls(), *several])).tolist())
 
-    def figures(self) -> dict[str, float]:
-        """This solves the design hours again, with the controls held."""
-        held = _HeldCircuit(self._circuit)
-        same_controls = [
-            self._difference(hour, held.lowest_pu(hour, self._ours.controls[case]))
-            for hour, case in self._case_of.items()
-        ]
-        return {
-            "same_controls_pu": np.fmax.reduce(same_controls, initial=np.nan),
-            "own_controls_pu": np.fmax.reduce(self._own_controls, initial=np.nan),
-        }
+    @property
+    def over_limits(self) -> float:
+        """The larger of the two gated figures, as a multiple of its limit."""
+        multiples = [self.same_controls_pu / LIMIT_PU, self.loading_pct / LIMIT_PCT]
+        return float(np.fmax.reduce(multiples, initial=0))
 
-    def _difference(self, hour: int, lowest_pu: np.ndarray) -> float:
-        ours = self._ours.low_pu[self._circuit.is_customer, self._case_of[hour]]
-        return float(np.abs(lowest_pu - ours).max())
+    @property
+    def are_small(self) -> bool:
+        return self.over_limits <= 1
 
 
-class _HeldCircuit:
-    """A circuit in OpenDSS whose taps and capacitors stay where they are put."""
+def check_worst_hours(model: Model, worst: WorstCases) -> tuple[Differences, dict[int, SolvedHour]]:
+    """Solve the cases in `model`, which is of their circuit.
 
-    def __init__(self, circuit: Circuit) -> None:
-        self._circuit, self._buses = circuit, Buses(circuit, np.arange(len(circuit)))
-        buses, customers = self._buses, len(circuit.demand)
-        commands = [line for part in circuit_commands(circuit, buses).values() for line in part]
-        commands += load_commands(circuit, buses, np.zeros(customers), [""] * customers)
-        commands += ["Set controlmode=off", *voltage_base_commands(circuit, buses)]
-        self._dss: Any = engine()
-        self._dss.Text.Commands("\n".join(commands))
-        row_of = {name: row for row, name in enumerate(buses.names)}
-        wires = self._dss.ActiveCircuit.AllNodeNames
-        self._row = np.array([row_of.get(wire.split(".")[0], -1) for wire in wires])
+    Also returns each hour that could be compared, with OpenDSS's figures in place of ours.
+    """
+    differences, checked = [], {}
+    model.widen_bands(_BAND_SLACK_PU, _BAND_SLACK_SHARE)
+    for number, (step, intake_va) in enumerate(zip(worst.steps, worst.intake_va, strict=True)):
+        if number:
+            model.change_added_loads(intake_va)
+        else:
+            model.add_loads(worst.stand_ins, worst.phases, intake_va)
+        model.put_controls(step.controls)
+        (theirs,) = model.through(np.array([step.hour]))
+        if theirs.is_sound or (theirs.converged and step.solved.is_sound):
+            figures = step.solved.figures.copy()
+            ours = figures[:, worst.rows]
+            differences.append(_between(ours, theirs.figures))
+            figures[:, worst.rows] = np.where(np.isnan(theirs.figures), ours, theirs.figures)
+            checked[step.hour] = replace(theirs, figures=figures)
+    return Differences.largest(differences), checked
 
-    def lowest_pu(self, hour: int, controls: Controls) -> np.ndarray:
-        """Of each customer's wires, or NaN if there is no solution."""
-        circuit, buses, active = self._circuit, self._buses, self._dss.ActiveCircuit
-        commands = list(tap_commands(circuit, buses, controls.taps))
-        for row in np.flatnonzero(circuit.capacitor_kvar).tolist():
-            state = int(row in controls.closed)
-            commands.append(f"Edit Capacitor.{buses.names[row]} states=[{state}]")
-        self._dss.Text.Commands("\n".join(commands))
-        kilowatts = circuit.demand.at(np.array([hour]))[:, 0] / 1e3
-        for load, kw in zip(active.Loads, kilowatts.tolist(), strict=True):
-            load.kW = kw
-        active.Solution.Solve()
 
-        lowest = np.full(len(circuit) + 1, np.nan)  # the last takes the buses that are no row
-        if active.Solution.Converged:
-            np.fmin.at(lowest, self._row, active.AllBusVmagPu)
-        return lowest[:-1][circuit.is_customer]
+def _between(ours: np.ndarray, theirs: np.ndarray) -> Differences:
+    """A figure that we lack counts as zero, and a voltage that OpenDSS lacks as 1 pu off."""
+    apart = np.abs(np.nan_to_num(ours) - theirs)
+    volts, loadings = [LOW_PU, HIGH_PU], [LINE_PCT, TRANSFORMER_PCT]
+    loading_pct = np.nanmax(apart[loadings] / np.maximum(theirs[loadings] / 100, 1))
+    return Differences(float(np.nan_to_num(apart[volts], nan=1).max()), float(loading_pct))
+
+
+class FromAfresh:
+    """How far OpenDSS, with controls that remember, is from `power_flow` for an hour by itself."""
+
+    def __init__(self, circuit: Circuit, hours: np.ndarray) -> None:
+        self.differences, self._customers = Differences(), circuit.is_customer
+        self._lowest_pu: dict[int, np.ndarray] = {}
+        if len(hours):
+            ours = PowerFlow(circuit).at(hours)
+            lowest_pu = ours.low_pu[self._customers].T[ours.converged]
+            self._lowest_pu = dict(zip(hours[ours.converged].tolist(), lowest_pu, strict=True))
+
+    def watch(self, hours: Iterable[tuple[int, SolvedHour]]) -> Iterator[tuple[int, SolvedHour]]:
+        """Take in OpenDSS's hours as they pass."""
+        for hour, solved in hours:
+            if hour in self._lowest_pu:
+                apart = np.abs(solved.low_pu[self._customers] - self._lowest_pu[hour]).max()
+                found = Differences(own_controls_pu=apart)
+                self.differences = Differences.largest([self.differences, found])
+            yield hour, solved
+
+
+def agreement_figures(members: list[dict[str, Differences]]) -> dict[str, Any]:
+    """From the differences of each member's substations, by their ids."""
+    every = {(k, name): d for k, member in enumerate(members) for name, d in member.items()}
+    member, substation = max(every, key=lambda place: every[place].over_limits)
+    return Differences.largest(every.values())._asdict() | {
+        "limit_pu": LIMIT_PU,
+        "limit_pct": LIMIT_PCT,
+        "worst_member": member,
+        "worst_substation_id": substation,
+    }

@@ -15,7 +15,7 @@ from gridweave.support.files import Source
 from gridweave.support.settings import Settings, parse
 from gridweave.support.text import counted, file_names, flatten
 from gridweave.validate.baseline_file import describe_figures, write_baseline
-from gridweave.validate.metrics import WHOLE_YEAR, Metrics, Thermal
+from gridweave.validate.metrics import WHOLE_YEAR, Differences, Metrics, Thermal
 
 GATES_FILE = Path("validate/gates.toml")
 BASELINES = Path("validate/baselines")
@@ -108,7 +108,8 @@ def judge(
         if name not in skipped + other_hours + no_tolerance
     ]
     drifts = [_drift(check) for check in checks if not check["passed"]]
-    failures = voltage + thermal + drifts
+    agreement = _agreement_failures(metrics.agreement)
+    failures = voltage + thermal + agreement + drifts
     passed_over = {
         "their references were not given": skipped,
         "they hold only for the design hours": other_hours,
@@ -120,6 +121,7 @@ def judge(
         "range_a_limit_pct": gates.ansi.range_a_pct,
         "failures": failures,
         "regression": checks,
+        "agreement_passed": not agreement,
         "skipped": skipped,
         "thermal_passed": not thermal,
         "other_hours": other_hours,
@@ -171,6 +173,8 @@ def accept_baseline(
     # A metrics.json from before the thermal gate lacks the key.
     if not verdict.get("thermal_passed", True):
         raise GateError(f"{path}: the network fails the thermal gate, so it cannot be a baseline.")
+    if not verdict.get("agreement_passed", True):
+        raise GateError(f"{path}: the two power flows disagree, so it cannot be a baseline.")
     target = Path(out) if out else BASELINES / f"{file_names([str(name)])[str(name)]}.json"
     written = write_baseline(target, name, _gated(content, read_gates(gates)))
     if lost := [figure for figure in verdict.get("skipped", []) if figure not in written]:
@@ -208,6 +212,18 @@ def _thermal_failures(thermal: Thermal) -> list[str]:
         f"thermal: {worst['kind']} {worst['id']} carries {worst['loading_pct']:.1f}% of its rating "
         f"in member {thermal.worst_member}; the limit is {thermal.limit_pct:g}%. "
         f"Over it in one member: {lines} and {transformers}."
+    ]
+
+
+def _agreement_failures(found: Differences) -> list[str]:
+    pu, pct = found.same_controls_pu or 0, found.loading_pct or 0
+    if pu <= found.limit_pu and pct <= found.limit_pct:
+        return []
+    return [
+        f"agreement: gridweave's power flow differs from OpenDSS by up to {pu:.4f} pu and "
+        f"{pct:.2f}% of a rating, most at substation {found.worst_substation_id} in member "
+        f"{found.worst_member}; the limits are {found.limit_pu:g} pu and {found.limit_pct:g}%. "
+        "Check that substation's phases in its OpenDSS export, or report this as a fault."
     ]
 
 

@@ -11,6 +11,7 @@ from gridweave.model.network import Network, Station, stations, urban_and_rural
 from gridweave.support import progress
 from gridweave.support.workers import Workers
 from gridweave.validate import distributions
+from gridweave.validate.agreement import Differences, agreement_figures
 from gridweave.validate.comparison import Comparison
 from gridweave.validate.feeders.layout import median_transformer
 from gridweave.validate.feeders.ranges import Feeder, Measured, feeder_figures, ranges_for
@@ -23,6 +24,7 @@ from gridweave.validate.operation import (
     describe_hours,
     operate,
 )
+from gridweave.validate.repeats import Repeats
 from gridweave.validate.report.map_data import MapLayers
 from gridweave.validate.shape import Shape
 from gridweave.validate.spread import Usage, spread_of
@@ -39,6 +41,7 @@ class Member:
     stations: list[dict[str, Any]]
     feeders: Measured
     loading: Loading
+    differences: dict[str, Differences]  # by substation
 
 
 @dataclass
@@ -61,7 +64,6 @@ class Survey:
         self.usage, self.members = Usage(), list[Member]()
         self.map = MapLayers(self.first, self.usage)
         self.first_extremes = Extremes.unsolved(len(self.first.circuit))
-        self._agreement: dict[str, float] = {}
         self._owners = tables.substation_ids(self.first.circuit, target.first._atlas)
 
     def run(self, workers: Workers) -> None:
@@ -87,7 +89,7 @@ class Survey:
             "hours_covered": self.hours_covered,
             "ansi": _worst_voltages([figures["operation"] for figures in every]),
             "thermal": thermal_figures([m.loading for m in members], standard.limits.loading_pct),
-            "agreement": self._agreement,
+            "agreement": agreement_figures([member.differences for member in members]),
             **every[0],
             "feeders": feeder_figures([m.feeders for m in members], ranges_for(standard)),
             "distributions": {name: self._distribution(name) for name in members[0].shares},
@@ -110,25 +112,29 @@ class Survey:
         }
 
     def _jobs(self, workers: Workers) -> Iterator[tuple[_Solving, Any]]:
+        repeats = Repeats()
         for number in range(self.target.count):
             shape = Shape(self.target.member(number)) if number else self.first
             # Before the solves, so that a reference of another place is refused at once.
             for comparison in self.comparisons:
                 comparison.add(shape)
             solving = _Solving(shape, list(stations(shape.network)))
+            is_repeat = repeats.add(shape.circuit)
             for station in solving.stations:
-                yield solving, workers.submit(operate, station.circuit, self.hours, number == 0)
+                repeated = is_repeat[station.rows] if number else None
+                yield solving, workers.submit(operate, station.circuit, self.hours, repeated)
 
     def _sum_up(self, solving: _Solving) -> Member:
         shape, network = solving.shape, solving.shape.network
         extremes, by_station, feeders = Extremes.unsolved(len(shape.circuit)), [], []
+        differences = {}
         for station, operation in zip(solving.stations, solving.operations, strict=True):
             extremes.include(operation.extremes, station.rows)
             by_station.append({"substation_id": station.id, **operation.figures})
+            differences[station.id] = operation.differences
             feeders += _named_feeders(network, station, operation)
         if shape is self.first:
             self.first_extremes = extremes
-            self._agreement = _largest_of([op.agreement or {} for op in solving.operations])
         self.map.add(network, self.usage.add(network), extremes)
 
         everyone = np.arange(len(shape.circuit))
@@ -141,7 +147,8 @@ class Survey:
         }
         shares = _shares(shape, everyone)
         measured = Measured(feeders, median_transformer(shape.circuit))
-        return Member(figures, shares, by_station, measured, loading_of(network, extremes))
+        loading = loading_of(network, extremes)
+        return Member(figures, shares, by_station, measured, loading, differences)
 
     def _distribution(self, name: str) -> dict[str, np.ndarray]:
         table = np.array([member.shares[name] for member in self.members])
@@ -196,10 +203,6 @@ def _worst_voltages(members: list[dict[str, Any]]) -> dict[str, Any]:
         "min_pu": np.fmin.reduce([member["min_pu"] for member in members]),
         "max_pu": max(member["max_pu"] for member in members),
     }
-
-
-def _largest_of(stations: list[dict[str, float]]) -> dict[str, float]:
-    return {key: np.fmax.reduce([figures[key] for figures in stations]) for key in stations[0]}
 
 
 def _named_feeders(network: Network, station: Station, operation: Operation) -> list[Feeder]:

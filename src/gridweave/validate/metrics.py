@@ -54,10 +54,15 @@ class Thermal(Record):
 
 
 class Differences(Record):
-    """The most that our power flow and OpenDSS differ at a customer of member 0."""
+    """The most that our power flow and OpenDSS differ in any member, and what the gate allows."""
 
     same_controls_pu: float | None
+    loading_pct: float | None
     own_controls_pu: float | None
+    limit_pu: float
+    limit_pct: float
+    worst_member: int
+    worst_substation_id: str
 
 
 class Feeders(Record):
@@ -84,6 +89,7 @@ class Verdict(Record):
     range_a_limit_pct: float
     failures: list[str]
     regression: list[dict[str, Any]]
+    agreement_passed: bool
     skipped: list[str]
     thermal_passed: bool
     other_hours: list[str]

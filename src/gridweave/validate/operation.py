@@ -1,16 +1,21 @@
-"""Voltage, loading, losses and unbalance of one substation, hour by hour in OpenDSS."""
+"""Voltage, loading, losses and unbalance of one substation, as OpenDSS judges it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from gridweave.flow.opendss import SolvedHour, solve_hours
+from gridweave.flow.opendss import compiled
+from gridweave.flow.replay import replay
+from gridweave.flow.solved_hour import SolvedHour
+from gridweave.flow.sweep import Run
 from gridweave.model.circuit import Circuit
 from gridweave.model.demand import Demand
-from gridweave.validate.agreement import Agreement
+from gridweave.validate.agreement import Differences, FromAfresh, check_worst_hours
 from gridweave.validate.feeders.statistics import Statistics, measure_feeders
 from gridweave.validate.metrics import WHOLE_YEAR
+from gridweave.validate.worst_cases import worst_cases
 
 Hours = Literal["design", "year"]
 
@@ -43,7 +48,7 @@ class Operation:
     figures: dict[str, Any]
     extremes: Extremes
     feeders: dict[int, Statistics]  # at the peak, by the row of each feeder's head
-    agreement: dict[str, float] | None
+    differences: Differences
 
 
 def describe_hours(demand: Demand, hours: Hours) -> str:
@@ -55,26 +60,60 @@ def describe_hours(demand: Demand, hours: Hours) -> str:
     return "each substation's peak day and lightest hour"
 
 
-def operate(circuit: Circuit, hours: Hours = "design", compare: bool = False) -> Operation:
-    """Solve one substation. Only running extremes are kept, so a year needs no more memory.
+def operate(
+    circuit: Circuit, hours: Hours = "design", repeated: np.ndarray | None = None
+) -> Operation:
+    """Solve one substation, and check our power flow against OpenDSS in its worst hours.
 
-    With `compare`, our own power flow is set beside OpenDSS.
+    Given the `repeated` transformers, whose low-voltage networks OpenDSS has solved in an earlier
+    member, that check is all that OpenDSS does. Without them, for a year, or at any doubt about our
+    power flow, it also goes through every hour by itself, and the figures are its alone.
     """
-    demand = circuit.demand
-    chosen = np.arange(demand.period) if hours == "year" else demand.design_hours()
-    drawn_w, extremes = demand.total(), Extremes.unsolved(len(circuit))
-    converged, unbalance_pct, supplied_wh, drawn_wh = True, 0.0, 0.0, 0.0
-    agreement = Agreement(circuit) if compare else None
-    for hour, solved in zip(chosen.tolist(), solve_hours(circuit, chosen), strict=True):
-        if not solved.converged:
-            converged = False
-            continue
-        extremes.include(solved)
-        if agreement:
-            agreement.include(hour, solved)
-        unbalance_pct = max(unbalance_pct, _largest(solved.unbalance_pct))
-        supplied_wh += solved.supplied_w
-        drawn_wh += drawn_w[hour]
+    demand, differences = circuit.demand, Differences()
+    design, run = demand.design_hours(), Run(circuit)
+    ours = replay(run, design)
+    feeders = measure_feeders(circuit, run)
+    can_pick = all(step.solved.is_sound and step.at_rest for step in ours)
+    if repeated is not None and hours == "design" and can_pick:
+        worst = worst_cases(circuit, ours, repeated)
+        with compiled(worst.circuit) as model:
+            differences, checked = check_worst_hours(model, worst)
+        if differences.are_small and len(checked) == len(worst.steps):
+            solved = ((step.hour, checked.get(step.hour, step.solved)) for step in ours)
+            figures, extremes = _sum_up(circuit, solved)
+            figures |= _share_of_opendss(len(checked), worst.circuit)
+            return Operation(figures, extremes, feeders, differences)
+
+    chosen = np.arange(demand.period) if hours == "year" else design
+    with compiled(circuit) as model:
+        solved_alone = zip(chosen.tolist(), model.through(chosen), strict=True)
+        afresh = FromAfresh(circuit, design if repeated is None else design[:0])
+        figures, extremes = _sum_up(circuit, afresh.watch(solved_alone))
+        in_whole, _ = check_worst_hours(model, worst_cases(circuit, ours))
+    differences = Differences.largest([differences, in_whole, afresh.differences])
+    figures |= _share_of_opendss(len(chosen), circuit)
+    return Operation(figures, extremes, feeders, differences)
+
+
+def _share_of_opendss(hours: int, solved: Circuit) -> dict[str, int]:
+    return {"hours_in_opendss": hours, "homes_in_opendss": len(solved.demand)}
+
+
+def _sum_up(
+    circuit: Circuit, hours: Iterable[tuple[int, SolvedHour]]
+) -> tuple[dict[str, Any], Extremes]:
+    """Only running extremes are kept, so a year needs no more memory."""
+    demand, extremes = circuit.demand, Extremes.unsolved(len(circuit))
+    converged, unbalance_pct, supplied_wh, counted, count = True, 0.0, 0.0, [], 0
+    for hour, solved in hours:
+        count += 1
+        converged &= solved.converged
+        if solved.converged:
+            extremes.include(solved)
+            unbalance_pct = max(unbalance_pct, _largest(solved.unbalance_pct))
+            supplied_wh += solved.supplied_w
+            counted.append(hour)
+    drawn_wh = demand.total()[counted].sum()
 
     limits = circuit.standard.limits
     low, high = extremes.low_pu[circuit.is_customer], extremes.high_pu[circuit.is_customer]
@@ -95,10 +134,9 @@ def operate(circuit: Circuit, hours: Hours = "design", compare: bool = False) ->
         "max_unbalance_pct": unbalance_pct,
         "supplied_kwh": supplied_wh / 1e3,
         "losses_kwh": max(supplied_wh - drawn_wh, 0) / 1e3,
-        "hours_solved": len(chosen),
+        "hours_solved": count,
     }
-    differences = agreement.figures() if agreement else None
-    return Operation(figures, extremes, measure_feeders(circuit), differences)
+    return figures, extremes
 
 
 def combine(stations: list[dict[str, Any]]) -> dict[str, Any]:

@@ -21,7 +21,7 @@ class Buses:
 
     def __init__(self, circuit: Circuit, numbers: np.ndarray) -> None:
         self._circuit = circuit
-        labelled = zip(circuit.label, numbers.tolist(), strict=True)
+        labelled = zip(circuit.label.tolist(), numbers.tolist(), strict=True)
         self.names = [f"{label.lower()}{number}" for label, number in labelled]
         self.has_grid = any(circuit.source_ohm(0))
         self.has_legs = circuit.is_loop & circuit.standard.system.centre_tap

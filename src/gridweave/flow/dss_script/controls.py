@@ -74,6 +74,29 @@ def capacitor_commands(circuit: Circuit, buses: Buses, closed: frozenset[int]) -
             )
 
 
+def switching_commands(circuit: Circuit, buses: Buses, closed: frozenset[int]) -> Iterator[str]:
+    """Close the banks in these rows and open the others. A control looks at the terminal alone."""
+    for row in np.flatnonzero(circuit.capacitor_kvar).tolist():
+        yield f"Edit Capacitor.{buses.names[row]} states=[{int(row in closed)}]"
+        yield f"{'Close' if row in closed else 'Open'} Capacitor.{buses.names[row]} term=1"
+
+
+def wider_band_commands(circuit: Circuit, buses: Buses, pu: float, share: float) -> Iterator[str]:
+    """Widen each side of a tap changer's band by `pu`, and a bank's by this share of its kvar."""
+    standard, rules = circuit.standard, circuit.standard.capacitors
+    if buses.has_grid or len(circuit.regulators):
+        band_v = standard.regulation.band_v + 2 * _CONTROL_VOLTS * pu
+        yield f"BatchEdit RegControl..* band={band_v:g}"
+    if rules:
+        for row in np.flatnonzero(circuit.capacitor_kvar).tolist():
+            kvar = circuit.capacitor_kvar[row]
+            yield (
+                f"Edit CapControl.{buses.names[row]} "
+                f"onsetting={(rules.close_above + share) * kvar:g} "
+                f"offsetting={(rules.open_below - share) * kvar:g}"
+            )
+
+
 def _regulator_units(circuit: Circuit, buses: Buses, row: int) -> list[tuple[str, int]]:
     phases = [phase for phase in range(3) if circuit.line_phases[row] >> phase & 1]
     return [(f"{buses.names[row]}_reg{phase + 1}", phase) for phase in phases]

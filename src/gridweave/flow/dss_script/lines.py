@@ -30,12 +30,12 @@ def breaker_commands(circuit: Circuit, buses: Buses) -> Iterator[str]:
         )
 
 
-def line_commands(circuit: Circuit, buses: Buses) -> Iterator[str]:
+def line_commands(circuit: Circuit, buses: Buses, with_failures: bool) -> Iterator[str]:
     """A line for each row, named after the bus that it feeds. Each code precedes its first use."""
     standard, catalogue = circuit.standard, circuit.standard.lines
     parts = np.where(catalogue.is_low_voltage, "low_voltage", catalogue.kinds)
     # A line's rate is per unit of its own length, and is not taken from its code.
-    failures = [failure_properties(standard, part, _KM_PER_M) for part in parts]
+    failures = [failure_properties(standard, part, _KM_PER_M) * with_failures for part in parts]
     columns = np.column_stack([circuit.conductor, circuit.cables, buses.wires, circuit.is_loop])
     metres, defined = circuit.length_m.tolist(), set()
     for row, (conductor, cables, mask, is_loop) in enumerate(columns.tolist()[1:], start=1):

@@ -5,11 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gridweave.flow.dss_script.buses import TERMINALS, Buses
+from gridweave.flow.solved_hour import EASED_BELOW_PU
 from gridweave.model import codes
 from gridweave.model.circuit import Circuit
 from gridweave.model.demand import Demand
 
 _DIGITS = 5
+# By default OpenDSS eases a load below 0.95 pu, which would flatter a sag. From 0.8 pu down it
+# may: that customer has long failed, and would stop the whole circuit solving.
+_CONSTANT_POWER = f"model=1 vminpu={EASED_BELOW_PU} vlowpu=0 vmaxpu=1.4"
 
 
 def shared_shapes(demand: Demand) -> tuple[Demand, np.ndarray, np.ndarray]:
@@ -41,10 +45,22 @@ def load_commands(
     for row, mask, rated_kv, watt, shape in zip(*columns, strict=True):
         name = buses.names[row]
         wiring = "phases=1 conn=delta" if buses.has_legs[row] else f"phases={mask.bit_count()}"
-        # By default OpenDSS eases a load below 0.95 pu, which would flatter a sag. From 0.8 pu
-        # down it may: that customer has long failed, and would stop the whole circuit solving.
         yield (
             f"New Load.{name} bus1={name}{TERMINALS[mask]} {wiring} kv={rated_kv:g} "
-            f"kw={watt / 1e3:.8g} pf={power_factor} model=1 "
-            f"vminpu=0.8 vlowpu=0 vmaxpu=1.4 {shape}"
+            f"kw={watt / 1e3:.8g} pf={power_factor} {_CONSTANT_POWER} {shape}"
+        )
+
+
+def phase_load_commands(
+    circuit: Circuit, buses: Buses, rows: np.ndarray, phases: np.ndarray, va: np.ndarray
+) -> Iterator[str]:
+    """Loads of these complex powers, each on phase 0, 1 or 2 of a row of the primary."""
+    kv = f"{circuit.standard.phase_volts / 1e3:.7g}"
+    for row, node, kva in zip(
+        rows.tolist(), (phases + 1).tolist(), (va / 1e3).tolist(), strict=True
+    ):
+        name = buses.names[row]
+        yield (
+            f"New Load.{name}_{node} bus1={name}.{node} phases=1 kv={kv} "
+            f"kw={kva.real:.8g} kvar={kva.imag:.8g} {_CONSTANT_POWER}"
         )

@@ -8,16 +8,20 @@ from gridweave.model.circuit import Circuit
 
 
 def circuit_commands(
-    circuit: Circuit, buses: Buses, closed: frozenset[int] = frozenset()
+    circuit: Circuit, buses: Buses, closed: frozenset[int] = frozenset(), with_failures: bool = True
 ) -> dict[str, list[str]]:
     """All that a power flow needs but the loads, by topic. Taps are at neutral.
 
-    `closed` holds the rows of the capacitors that start closed.
+    `closed` holds the rows of the capacitors that start closed. Failure rates change no power
+    flow, and take OpenDSS a quarter of its time on a line.
     """
     return {
         "Source": list(transformers.source_commands(circuit, buses)),
-        "Lines": [*lines.breaker_commands(circuit, buses), *lines.line_commands(circuit, buses)],
-        "Transformers": list(transformers.transformer_commands(circuit, buses)),
+        "Lines": [
+            *lines.breaker_commands(circuit, buses),
+            *lines.line_commands(circuit, buses, with_failures),
+        ],
+        "Transformers": list(transformers.transformer_commands(circuit, buses, with_failures)),
         "Regulators": list(controls.regulator_commands(circuit, buses)),
         "Capacitors": list(controls.capacitor_commands(circuit, buses, closed)),
         "Options": ["Set maxiterations=100 maxcontroliter=200 tolerance=0.00001"],

@@ -39,12 +39,13 @@ def source_commands(circuit: Circuit, buses: Buses) -> Iterator[str]:
     )
 
 
-def transformer_commands(circuit: Circuit, buses: Buses) -> Iterator[str]:
+def transformer_commands(circuit: Circuit, buses: Buses, with_failures: bool) -> Iterator[str]:
     """The service transformers, each named after its bus. Each code precedes its first use."""
     standard, defined = circuit.standard, set()
-    failures = failure_properties(standard, "transformer")
-    for row in np.flatnonzero(circuit.is_transformer).tolist():
-        unit, kva, mask = circuit.unit[row], circuit.kva[row], int(circuit.node_phases[row])
+    failures = failure_properties(standard, "transformer") * with_failures
+    rows = np.flatnonzero(circuit.is_transformer)
+    columns = rows, circuit.unit[rows], circuit.kva[rows], circuit.node_phases[rows]
+    for row, unit, kva, mask in zip(*(column.tolist() for column in columns), strict=True):
         phases = mask.bit_count()
         has_legs = phases == 1 and standard.system.centre_tap
         code = f"va{kva * 1e3:.0f}_{phases}ph_type{unit}"

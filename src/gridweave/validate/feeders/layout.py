@@ -28,26 +28,27 @@ def feeder_layouts(circuit: Circuit) -> pd.DataFrame:
     """By the row of its head, each feeder that has customers, with its own median transformer."""
     transformers, feeder = transformer_layouts(circuit), circuit.feeder
     layouts = transformers.groupby(feeder[transformers.index]).median()
-    is_primary, is_main = ~circuit.is_low, _is_main(circuit)
-    is_buried = circuit.is_buried
+    heads, is_primary, is_buried = layouts.index.to_numpy(), ~circuit.is_low, circuit.is_buried
 
-    def total(values: np.ndarray) -> pd.Series:
-        return pd.Series(values).groupby(feeder).sum()[layouts.index]
+    def total(values: np.ndarray) -> np.ndarray:
+        return _gathered(np.add, values, feeder, heads)
 
-    def buried_pct(lines: np.ndarray) -> pd.Series:
+    def buried_pct(lines: np.ndarray) -> np.ndarray:
         metres = circuit.length_m * lines
-        return 100 * (total(metres * is_buried) / total(metres))
+        with np.errstate(invalid="ignore"):
+            return 100 * (total(metres * is_buried) / total(metres))
 
     count, primary_m = total(circuit.is_transformer), total(circuit.length_m * is_primary)
-    reach_m = pd.Series(circuit.tree.sum_above(circuit.length_m) * is_primary).groupby(feeder).max()
-    return layouts.assign(
-        transformers=count,
-        primary_m_per_transformer=primary_m / count,
-        primary_km=primary_m / 1e3,
-        reach_km=reach_m / 1e3,
-        underground_primary_pct=buried_pct(is_primary),
-        underground_main_pct=buried_pct(is_main),
-    )
+    reach_m = circuit.tree.sum_above(circuit.length_m) * is_primary
+    columns = {name: values.to_numpy() for name, values in layouts.items()} | {
+        "transformers": count.astype(int),
+        "primary_m_per_transformer": primary_m / count,
+        "primary_km": primary_m / 1e3,
+        "reach_km": _gathered(np.maximum, reach_m, feeder, heads) / 1e3,
+        "underground_primary_pct": buried_pct(is_primary),
+        "underground_main_pct": buried_pct(_is_main(circuit)),
+    }
+    return pd.DataFrame(columns, heads)
 
 
 def transformer_layouts(circuit: Circuit) -> pd.DataFrame:
@@ -55,17 +56,20 @@ def transformer_layouts(circuit: Circuit) -> pd.DataFrame:
     rows, mains = np.unique(circuit.transformer[circuit.is_customer]), _is_main(circuit)
     reach_m = circuit.tree.sum_above(circuit.length_m)
     owner = circuit.transformer[mains]
-
-    def by_transformer(values: np.ndarray, how: str) -> np.ndarray:
-        return pd.Series(values).groupby(owner).agg(how).reindex(rows, fill_value=0).to_numpy()
-
     columns = (
         circuit.kva[rows],
-        by_transformer(circuit.length_m[mains], "sum"),
-        by_transformer(circuit.parent[mains] == owner, "sum"),
-        by_transformer(reach_m[mains] - reach_m[owner], "max"),
+        _gathered(np.add, circuit.length_m[mains], owner, rows),
+        _gathered(np.add, circuit.parent[mains] == owner, owner, rows),
+        _gathered(np.maximum, reach_m[mains] - reach_m[owner], owner, rows),
     )
     return pd.DataFrame(dict(zip(PER_TRANSFORMER, columns, strict=True)), rows)
+
+
+def _gathered(how: np.ufunc, values: np.ndarray, owner: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """For each of `rows`, the sum or the largest of the values that it owns, from 0."""
+    by_row = np.zeros(max(owner.max(initial=0), rows.max(initial=0)) + 2)  # the last takes -1
+    how.at(by_row, owner, values.astype(float))
+    return by_row[rows]
 
 
 def _is_main(circuit: Circuit) -> np.ndarray:

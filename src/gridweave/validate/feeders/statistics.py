@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridweave.flow.sweep import ROTATION
+from gridweave.flow.sweep import ROTATION, Run
 from gridweave.model import codes
 from gridweave.model.circuit import Circuit
 from gridweave.validate.feeders.layout import feeder_layouts
@@ -18,10 +18,13 @@ _SMALL_KVA = 10
 _HEAD_LINES = 9
 
 
-def measure_feeders(circuit: Circuit) -> dict[int, Statistics]:
-    """By the row of its head, each feeder that has customers. NaN is what a feeder lacks."""
+def measure_feeders(circuit: Circuit, run: Run | None = None) -> dict[int, Statistics]:
+    """By the row of its head, each feeder that has customers. NaN is what a feeder lacks.
+
+    Give the circuit's `run`, if there is one, to spare making another.
+    """
     watts = circuit.demand.at_peak()
-    parts = _Parts(circuit, watts, snapshot(circuit, watts))
+    parts = _Parts(circuit, watts, snapshot(run or Run(circuit), watts))
     layouts = feeder_layouts(circuit).to_dict("index")
     return {head: parts.feeder(head) | layout for head, layout in layouts.items()}
 
