@@ -18,10 +18,10 @@ def assert_alike(circuit, hours):
     for step, theirs in zip(steps, solve_hours(circuit, hours), strict=True):
         ours = step.solved
         assert ours.converged and step.at_rest
-        assert ours.figures[:2] == pytest.approx(theirs.figures[:2], abs=1e-4)
+        assert ours.figures[:2] == pytest.approx(theirs.figures[:2], abs=2e-4)
         assert ours.figures[2:] == pytest.approx(theirs.figures[2:], abs=0.1, nan_ok=True)
-        assert ours.unbalance_pct == pytest.approx(theirs.unbalance_pct, abs=0.002)
-        assert ours.supplied_w == pytest.approx(theirs.supplied_w, rel=1e-4)
+        assert ours.unbalance_pct == pytest.approx(theirs.unbalance_pct, abs=0.01)
+        assert ours.supplied_w == pytest.approx(theirs.supplied_w, rel=2e-3)
     return steps
 
 

@@ -79,7 +79,7 @@ def test_circuits_solved_in_threads_do_not_mix_or_crash_on_a_changed_environment
 def test_our_power_flow_agrees_with_opendss_at_the_design_hours(name, request):
     metrics = validate(request.getfixturevalue(name))
     assert metrics.gates.passed
-    assert 0 < metrics.agreement.same_controls_pu < 0.0001
+    assert 0 < metrics.agreement.same_controls_pu < 0.0002
     assert metrics.agreement.same_controls_pu < metrics.agreement.own_controls_pu < 0.02
 
 

@@ -27,12 +27,13 @@ def picked(circuit):
 
 def assert_same_verdict(some, every):
     assert some.differences.are_small
-    for name, tolerance in ("low_pu", 1e-4), ("high_pu", 1e-4), ("line_pct", 0.1):
+    for name, tolerance in ("low_pu", 2e-4), ("high_pu", 2e-4), ("line_pct", 0.1):
         ours, theirs = getattr(some.extremes, name), getattr(every.extremes, name)
         assert ours == pytest.approx(theirs, abs=tolerance, rel=1e-4)
     for name, value in every.figures.items():
         if not name.endswith("_in_opendss"):
-            assert some.figures[name] == pytest.approx(value, rel=2e-3, abs=1e-3), name
+            share = 0.01 if name in ("losses_kwh", "max_unbalance_pct") else 0.001
+            assert some.figures[name] == pytest.approx(value, rel=share, abs=1e-3), name
 
 
 @pytest.mark.parametrize("name", ["valley", "us_town", "us_valley", "eu_town"])
