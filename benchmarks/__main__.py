@@ -10,7 +10,7 @@ ALL = {
     for benchmark in (
         *(release.release, scale.scale, speed.full, hashes.hashes),
         *(speed.extracts, speed.members, speed.studies),
-        *(quality.milp, quality.mixing, quality.spread, quality.realism),
+        *(quality.milp, quality.mixing, quality.spread, quality.realism, quality.calibration),
         demand.demand,
         flow.flow,
     )

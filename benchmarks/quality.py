@@ -127,13 +127,14 @@ def _calibration_cells(result: dict) -> dict[str, str]:
     for statistic in found["statistics"].values():
         span = f"{figure(statistic['lowest'])} to {figure(statistic['highest'])}"
         cells[statistic["label"]] = span if statistic["held"] else f"**{span}**"
-    skills = (found["forecast"][key] for key in ("skill", "shifted_skill", "best_shifted_skill"))
+    cells["Held"] = f"{found['held']} of {found['compared']}"
+    for skills in found["forecast"]["by_tolerance"]:
+        label = f"Brier skill at {skills['tolerance_m']} m (moved: mean, best)"
+        cells[label] = "{skill:.2f} ({shifted_skill:.2f}, {best_shifted_skill:.2f})".format(
+            **skills
+        )
     distances = result["mean_distance_m"], result["shifted_mean_distance_m"]
-    return cells | {
-        "Held": f"{found['held']} of {found['compared']}",
-        "Brier skill (moved: mean, best)": "{:.2f} ({:.2f}, {:.2f})".format(*skills),
-        "Member 0's mean distance (moved), m": "{:.0f} ({:.0f})".format(*distances),
-    }
+    return cells | {"Member 0's mean distance (moved), m": "{:.0f} ({:.0f})".format(*distances)}
 
 
 def _reference_flags() -> list[object]:

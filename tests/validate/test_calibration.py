@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from towns import Town
+from towns import Town, grid_town
 from validating import validate, write_tables
 
 import gridweave
@@ -22,7 +22,7 @@ from gridweave.validate.references import read_reference
 from gridweave.validate.shape import Shape
 from gridweave.validate.spread import Usage
 from gridweave.validate.targets import open_target
-from gridweave.validate.trust import trust
+from gridweave.validate.trust import trust, uses_known_lines
 
 
 def drawn(lines, name="actual.geojson"):
@@ -101,6 +101,10 @@ def test_skill_equals_brute_force_and_its_null_is_that_of_moved_references(size)
     expected = skill_by_brute_force(actual, members, customers, chance)
     assert result["skill"] == pytest.approx(expected, abs=0.04)
 
+    groups = pd.DataFrame(result["reliability"])
+    assert groups.places_pct @ groups.actual_pct == pytest.approx(1e4 * result["base_rate"])
+    assert groups.forecast_pct.tolist()[:: len(groups) - 1] == [0, 100]
+
     moved = [shapely.transform(actual, lambda xy, by=shift: xy + by) for shift in SHIFTS]
     skills = [scored(lines, members, customers)["skill"] for lines in moved]
     assert result["shifted_skill"] == pytest.approx(np.mean(skills), abs=0.02)
@@ -117,6 +121,7 @@ def test_the_tolerance_forgives_tracing_but_not_a_move(data):
         lines, off = section.geometry.to_numpy(), section.translate(21, 21).to_numpy()
         result = scored(lines, [off], shapely.get_coordinates(points))
         assert 0.4 < result["skill"] < 0.6 and result["shifted_skill"] < -0.4
+        assert result["by_tolerance"][0]["skill"] < result["skill"] - 0.25
 
 
 def test_a_member_as_the_reference_is_held_and_forecast(town):
@@ -167,6 +172,16 @@ def test_a_reference_on_another_continent_is_refused(centre, town):
     Town([[(0, 0), (500, 90)]], [], centre=centre).lines().to_file("far.geojson")
     with pytest.raises(gridweave.InputError, match="no node of the target"):
         validate(town, references=[("far.geojson", None)])
+
+
+def test_known_lines_are_no_evidence_whether_given_or_mapped(tmp_path):
+    known = drawn([[(0, 100), (200, 100)]])
+    ensemble = grid_town(blocks=1, homes=12).build(tmp_path, known_lines=known)
+    metrics = validate(ensemble, references=[(known, None)])
+    assert metrics.trust.known_lines and "no independent evidence" in metrics.trust.verdict
+    # As when they come with an OpenStreetMap extract.
+    del ensemble.descriptor["gridweave"]["recipe"]["inputs"]["known_lines"]
+    assert uses_known_lines(ensemble[0])
 
 
 def verdict(*references, members=21, known_lines=False):

@@ -144,6 +144,16 @@ def test_the_strips_mark_what_is_outside_the_actual_range(us_valley, chromium):
         assert "EPRI" in page.inner_text("figure:has(#strips) figcaption")
 
 
+@pytest.mark.usefixtures("no_plots")
+def test_the_report_lists_habits_and_admits_that_nothing_was_checked(tmp_path, chromium):
+    ensemble = grid_town(blocks=2, homes=60).build(tmp_path, standard="us", spread="full")
+    gridweave.validate_target(ensemble, out="report", workers=1)
+    with opened("report/index.html", chromium) as page:
+        assert "Nothing was checked against actual lines" in page.inner_text("#trust")
+        shares = page.locator("#habits td:nth-child(2)").all_inner_texts()
+        assert list(map(float, shares)) == pytest.approx(ensemble.habits.behind_share.tolist())
+
+
 def test_an_id_like_script_shows_as_text(tmp_path, chromium):
     town = Town(
         [[(0, 0), (20, 0)]],

@@ -3,7 +3,6 @@
 from typing import Literal
 
 import numpy as np
-from scipy.stats import entropy, wasserstein_distance
 
 Bins = Literal["default", "paper"]
 Samples = dict[str, np.ndarray]
@@ -42,6 +41,9 @@ def log_kilowatts(watts: np.ndarray) -> np.ndarray:
 
 def compare(reference: Samples, synthetic: Samples, bins: Bins) -> dict[str, dict[str, float]]:
     """KL(reference || synthetic) in nats, one added to each bin; and the Wasserstein distance."""
+    # It takes a second to import, and only a comparison with a reference needs it.
+    from scipy.stats import entropy, wasserstein_distance
+
     result: dict[str, dict[str, float]] = {"kl": {}, "wasserstein": {}}
     for name in EDGES:
         if len(reference.get(name, ())) and len(synthetic[name]):

@@ -34,6 +34,7 @@ class Target:
     notes: list[str]  # reading a member may add to them
     substations: pd.DataFrame | None = None
     credits: tuple[str, ...] = ()
+    habits: pd.DataFrame | None = None
 
     @cached_property
     def first(self) -> Network:
@@ -53,6 +54,7 @@ def open_target(source: Source | Ensemble, crs: str | None = None) -> Target:
             list(descriptor["gridweave"]["notes"]),
             ensemble.substations,
             tuple(dict.fromkeys(source.get("title", "") for source in descriptor["sources"])),
+            ensemble.habits,
         )
     path, notes = Path(source), list[str]()
     if not path.exists():

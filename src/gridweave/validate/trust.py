@@ -7,9 +7,11 @@ from typing import Any
 from gridweave.model.network import Network
 from gridweave.support.text import counted
 from gridweave.validate.calibration import NEAR_M
+from gridweave.validate.forecast import TOLERANCE_M
 
 Part = dict[str, Any]
 
+_SIZES = {"primary_km": "km of primary", "forks_per_km": "forks per km"}
 # Less line than this is a street or two, on which a score is mostly luck.
 _LEAST_KM = 2.0
 # About what a section scores against itself when it is drawn 30 m off.
@@ -20,7 +22,10 @@ def uses_known_lines(network: Network) -> bool:
     """Whether the package that it comes from was built with lines of the actual network."""
     if network._origin is None:
         return False
-    return bool(network._origin.descriptor["gridweave"]["recipe"]["inputs"].get("known_lines"))
+    build = network._origin.descriptor["gridweave"]
+    # Power lines that came with a map are in no setting, so only the build's note tells of them.
+    is_noted = any("km of known lines" in note for note in build["notes"])
+    return is_noted or bool(build["recipe"]["inputs"].get("known_lines"))
 
 
 def trust(metrics: Part, known_lines: bool) -> Part:
@@ -45,6 +50,7 @@ def _verdict(metrics: Part, known_lines: bool) -> Iterator[str]:
         yield "They show how well it follows those lines, and not how well it guesses others."
     else:
         yield _on_ranges(checks, metrics["members"])
+        yield from _on_sizes(checks, metrics["members"])
         yield _on_routes([check["forecast"] for check in checks if check["forecast"]])
         if sum(map(_checked_km, metrics["references"].values())) < _LEAST_KM:
             yield f"This rests on under {_LEAST_KM:g} km of actual line, and so says little."
@@ -75,6 +81,18 @@ def _on_ranges(checks: list[Part], members: int) -> str:
     )
 
 
+def _on_sizes(checks: list[Part], members: int) -> Iterator[str]:
+    """Most other statistics also depend on how closely nodes are drawn, so these stand apart."""
+    held = [
+        found["held"]
+        for check in checks
+        for name, found in check["statistics"].items()
+        if name in _SIZES
+    ]
+    if held and members > 1:
+        yield f"Of those on length and forks it holds {sum(held)} of {len(held)}."
+
+
 def _on_routes(forecasts: list[Part]) -> str:
     if not forecasts:
         return "Where the lines run was not scored."
@@ -95,8 +113,9 @@ def _on_routes(forecasts: list[Part]) -> str:
         )
     if all(beats_chance):
         return (
-            "The members' lines are nearer the actual ones than chance, but as a forecast they "
-            "do no better than a blind guess, so do not rely on any one route."
+            "The members' lines are nearer the actual ones than chance, but to within "
+            f"{TOLERANCE_M} m they forecast them no better than a blind guess, so "
+            "do not rely on any one route."
         )
     return "The members are not shown to follow the actual lines, so do not rely on any one route."
 
@@ -112,16 +131,15 @@ def _finding(name: str, result: Part) -> str:
     counts = f"{calibration['held']} of {counted(calibration['compared'], 'statistic')}"
     sentences = [f"Against {name}: {counts} held."]
     if sizes := [
-        _beside_range(statistics[key], unit)
-        for key, unit in (("primary_km", "km of primary"), ("forks_per_km", "forks per km"))
-        if key in statistics
+        _beside_range(statistics[key], unit) for key, unit in _SIZES.items() if key in statistics
     ]:
         where = f"Within {NEAR_M} m" if "primary_km" in statistics else "In all"
         sentences.append(f"{where} it has {' and '.join(sizes)}.")
     if forecast and forecast["shifted_skill"] is not None:
         sentences.append(
-            f"Brier skill is {forecast['skill']:.2f}, and {forecast['shifted_skill']:.2f} with "
-            f"the reference moved {forecast['shift_m']} m."
+            f"Brier skill for a line within {forecast['tolerance_m']} m is "
+            f"{forecast['skill']:.2f}, and {forecast['shifted_skill']:.2f} with the reference "
+            f"moved {forecast['shift_m']} m."
         )
     elif forecast:
         sentences.append(f"Brier skill is {forecast['skill']:.2f}.")

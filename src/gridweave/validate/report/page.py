@@ -1,15 +1,24 @@
 """Putting the report's page together."""
 
+import pandas as pd
+
 from gridweave import __version__
 from gridweave.support.plotting import drawing
 from gridweave.support.templating import environment
 from gridweave.validate.calibration import NEAR_M
 from gridweave.validate.chance import SHIFT_M
 from gridweave.validate.measure import Survey
-from gridweave.validate.metrics import Metrics
+from gridweave.validate.metrics import Metrics, plain
 from gridweave.validate.report import figures
 from gridweave.validate.report.feeder_strips import feeder_strips
 from gridweave.validate.spread import SAME_GROUND_M
+
+_HABITS = {
+    "behind_share": "Share of blocks served from behind",
+    "longest_span_m": "Longest span there, m",
+    "secondary_reach": "Factor on a secondary's reach",
+    "feeder_size": "Factor on a feeder's size",
+}
 
 
 def render(metrics: Metrics, survey: Survey) -> str:
@@ -34,6 +43,7 @@ def render(metrics: Metrics, survey: Survey) -> str:
             strips=feeder_strips(metrics.feeders),
             map_data=survey.map.packed(actual_lines),
             rules=survey.standard,
+            habits=_varied(survey.target.habits),
             near_m=NEAR_M,
             shift_m=SHIFT_M,
             same_ground_m=SAME_GROUND_M,
@@ -41,3 +51,14 @@ def render(metrics: Metrics, survey: Survey) -> str:
             tool_version=__version__,
         )
     )
+
+
+def _varied(habits: pd.DataFrame | None) -> dict[str, list[float | None]]:
+    """By its heading, each habit in which members differ."""
+    if habits is None:
+        return {}
+    return {
+        _HABITS.get(name, name): plain(values.tolist())
+        for name, values in habits.items()
+        if values.nunique(dropna=False) > 1
+    }
