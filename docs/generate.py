@@ -140,6 +140,7 @@ def _dictionary_page() -> list[str]:
         *lines,
         *("", "## `data/members.zarr.zip`", ""),
         "This is `.arrays` in Python. The node and edge axes follow the rows of the stored tables.",
+        "So does the file's home axis, which `.arrays` puts in the order of a member's tables.",
         *_table(("Array", "Axes", "Type", "Where the member lacks it", "Meaning"), arrays),
     ]
 

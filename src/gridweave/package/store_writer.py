@@ -3,7 +3,10 @@
 import json
 import math
 import zipfile
-from typing import Any
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
@@ -13,17 +16,36 @@ from zarr.storage import MemoryStore
 from gridweave.model import codes
 from gridweave.model.atlas import Atlas
 from gridweave.model.circuit import Circuit
+from gridweave.model.demand import Demand
 from gridweave.model.hours import DAY
 from gridweave.package import packing
 from gridweave.package.chunks import ZSTD_LEVEL, Chunked, pieces
+from gridweave.package.overlap import write_behind
 from gridweave.package.row_order import RowOrder
-from gridweave.package.store import SHARED, VARIABLES, Arrays
+from gridweave.package.store import SHARED, VARIABLES
 
 #: The most values in one chunk.
 CHUNK_VALUES = 1 << 17
 
 
-class StoreWriter:
+def write_store(
+    path: Path, atlas: Atlas, order: RowOrder, members: Iterator[Circuit], count: int
+) -> None:
+    """Write `count` members, taking each only when the one before is nearly done."""
+    with zipfile.ZipFile(path, "w") as archive:
+        first = next(members)
+        writer = _Writer(archive, atlas, order, first, count)
+        write_behind(lambda member: writer.add(*member), enumerate(chain([first], members)))
+
+
+class _Ordered(NamedTuple):
+    """`values[rows]`, which is only ever made a chunk at a time."""
+
+    values: np.ndarray
+    rows: np.ndarray
+
+
+class _Writer:
     """Writes all that the members share at once. Then `add` each of `count` members in turn."""
 
     def __init__(
@@ -33,23 +55,21 @@ class StoreWriter:
         self._drafted: dict[str, Any] = {}
         self._group = zarr.create_group(MemoryStore(self._drafted), zarr_format=3)
         self._arrays: dict[str, Chunked] = {}
-        node_ids = atlas.node_id[order.nodes]
-        labels = {"node": node_ids, "edge": atlas.edge_id[order.edges]}
-        labels |= {"home": node_ids[order.is_home_row]}
-        labels |= {"member": np.arange(count, dtype="int64"), "hour": np.arange(DAY, dtype="int64")}
-        shared = _shared_arrays(order, first)
-        for axis, values in labels.items():
+        labels, shared = _labels(atlas, order, count), _shared_arrays(order, first.demand)
+        for axis, (values, rows) in labels.items():
             dtype = str if values.dtype.kind in "OU" else values.dtype
-            self._create(axis, (axis,), values.shape, dtype)[:] = values
-        for name, values in shared.items():
+            array = self._create(axis, (axis,), rows.shape, dtype)
+            for run in _runs(len(rows), array.chunks[0]):
+                array[run] = values[rows[run]]
+        for name, (values, _) in shared.items():
             axes, _, description = SHARED[name]
             self._declare(name, axes, values.shape, values.dtype, 0, {"description": description})
-        self._declare_variables(first, {axis: len(values) for axis, values in labels.items()})
+        self._declare_variables(first, {axis: len(rows) for axis, (_, rows) in labels.items()})
         # The metadata lie together, so that opening the store reads little of the file.
         for key in sorted(self._drafted, key=lambda key: (not key.endswith("zarr.json"), key)):
             self._write(key, self._drafted.pop(key).to_bytes())
-        for name, values in shared.items():
-            self._write_whole(self._arrays[name], values)
+        for name, ordered in shared.items():
+            self._write_whole(self._arrays[name], ordered)
 
     def add(self, number: int, circuit: Circuit) -> None:
         """Write a member. A chunk in which it has nothing but blanks is left out."""
@@ -89,9 +109,9 @@ class StoreWriter:
             name, shape=shape, dtype=dtype, dimension_names=axes, **more
         )
 
-    def _write_whole(self, array: Chunked, values: np.ndarray) -> None:
-        for chunk, start in enumerate(range(0, len(values), array.chunk_rows)):
-            part = values[start : start + array.chunk_rows]
+    def _write_whole(self, array: Chunked, ordered: _Ordered) -> None:
+        for chunk, run in enumerate(_runs(array.rows, array.chunk_rows)):
+            part = ordered.values[ordered.rows[run]]
             self._write(array.key(chunk, None), array.packed(slice(len(part)), part))
 
     def _write(self, key: str, content: bytes) -> None:
@@ -101,16 +121,34 @@ class StoreWriter:
         self._archive.writestr(entry, content)
 
 
-def _shared_arrays(order: RowOrder, first: Circuit) -> Arrays:
-    demand = first.demand.without_spare_shapes().take(order.homes)
+def _labels(atlas: Atlas, order: RowOrder, count: int) -> dict[str, _Ordered]:
     return {
-        "load_w": demand.day_w,
-        "load_shape": demand.shape,
-        "shapes": demand.shapes,
-        "node_rank": order.nodes.astype(np.int32),
-        "edge_rank": order.edges.astype(np.int32),
-        "homes_before": (np.cumsum(order.is_home_row) - order.is_home_row).astype(np.int32),
+        "node": _Ordered(atlas.node_id, order.nodes),
+        "edge": _Ordered(atlas.edge_id, order.edges),
+        "home": _Ordered(atlas.node_id, order.nodes[order.is_home_row]),
+        "member": _as_it_is(np.arange(count, dtype=np.int64)),
+        "hour": _as_it_is(np.arange(DAY, dtype=np.int64)),
     }
+
+
+def _shared_arrays(order: RowOrder, demand: Demand) -> dict[str, _Ordered]:
+    demand, homes_before = demand.without_spare_shapes(), order.is_home_row.cumsum(dtype=np.int32)
+    return {
+        "load_w": _Ordered(demand.day_w, order.homes),
+        "load_shape": _Ordered(demand.shape, order.homes),
+        "shapes": _as_it_is(demand.shapes),
+        "node_rank": _as_it_is(order.nodes.astype(np.int32)),
+        "edge_rank": _as_it_is(order.edges.astype(np.int32)),
+        "homes_before": _as_it_is(homes_before - order.is_home_row),
+    }
+
+
+def _as_it_is(values: np.ndarray) -> _Ordered:
+    return _Ordered(values, np.arange(len(values), dtype=np.int32))
+
+
+def _runs(rows: int, size: int) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def _chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:

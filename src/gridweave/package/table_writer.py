@@ -17,6 +17,7 @@ from gridweave.model.atlas import Atlas
 from gridweave.model.circuit import Circuit
 from gridweave.package import row_order
 from gridweave.package.chunks import ZSTD_LEVEL
+from gridweave.package.overlap import write_behind
 from gridweave.package.store import Arrays
 from gridweave.support import geo
 
@@ -32,29 +33,38 @@ def write_nodes(
     path: Path, atlas: Atlas, order: np.ndarray, optimum: Circuit, share: np.ndarray
 ) -> None:
     """`order` has the atlas's number for each row to write."""
-    model, own = schemas.ENSEMBLE_NODES, tables.node_columns(optimum, atlas)
-    fixed = {"node_id": atlas.node_id, "label": atlas.label.astype(object)}
-    for name in "avg_load_w", "peak_load_w":
-        # Every customer is in member 0, so the nodes that it lacks draw nothing.
-        fixed[name] = np.zeros(len(order))
-        fixed[name][optimum.node] = own[name]
-    sources = _sources(model, fixed, own, optimum.node, share)
-    _write(path, model, sources, atlas.points[:], order)
+    sources = _node_sources(atlas, optimum, share)
+    _write(path, schemas.ENSEMBLE_NODES, sources, atlas.points[:], order)
 
 
 def write_edges(
     path: Path, atlas: Atlas, order: np.ndarray, optimum: Circuit, share: np.ndarray
 ) -> None:
     """As `write_nodes`."""
-    model, node_ids = schemas.ENSEMBLE_EDGES, pa.array(atlas.node_id, pa.string())
+    sources = _edge_sources(atlas, optimum, share)
+    _write(path, schemas.ENSEMBLE_EDGES, sources, atlas.lines[:], order)
+
+
+def _node_sources(atlas: Atlas, optimum: Circuit, share: np.ndarray) -> dict[str, _Source]:
+    own = tables.node_columns(optimum, atlas)
+    fixed = {"node_id": atlas.node_id, "label": atlas.label.astype(object)}
+    for name in "avg_load_w", "peak_load_w":
+        # Every customer is in member 0, so the nodes that it lacks draw nothing.
+        fixed[name] = np.zeros(len(share))
+        fixed[name][optimum.node] = own[name]
+    return _sources(schemas.ENSEMBLE_NODES, fixed, own, optimum.node, share)
+
+
+def _edge_sources(atlas: Atlas, optimum: Circuit, share: np.ndarray) -> dict[str, _Source]:
+    own, numbers = tables.edge_columns(optimum, atlas), optimum.edge[tables.fed_rows(optimum)]
+    del own["from_node"], own["to_node"]
     fixed = {"edge_id": atlas.edge_id, "label": atlas.edge_label.astype(object)}
     fixed["length_m"] = atlas.length_m
-    own = tables.edge_columns(optimum, atlas)
-    del own["from_node"], own["to_node"]
-    sources = _sources(model, fixed, own, optimum.edge[tables.fed_rows(optimum)], share)
-    sources["from_node"] = _Source(node_ids, atlas.ends[:, 0])
-    sources["to_node"] = _Source(node_ids, atlas.ends[:, 1])
-    _write(path, model, sources, atlas.lines[:], order)
+    node_ids = pa.array(atlas.node_id, pa.string())
+    return _sources(schemas.ENSEMBLE_EDGES, fixed, own, numbers, share) | {
+        "from_node": _Source(node_ids, atlas.ends[:, 0]),
+        "to_node": _Source(node_ids, atlas.ends[:, 1]),
+    }
 
 
 def _sources(
@@ -82,17 +92,24 @@ def _write(
 ) -> None:
     key, schema = next(iter(model.columns)), _schema(model, shapes)
     schemas.check(pa.table({key: sources[key].values}), model.select_columns([key]), path.name)
-    distinct = key, "from_node", "to_node", "geometry"
+    distinct = key, "from_node", "to_node", "geometry", "length_m"
     repeating = [name for name in schema.names if name not in distinct]
     options = {"compression": "zstd", "compression_level": ZSTD_LEVEL, "use_dictionary": repeating}
+    options["write_statistics"] = repeating
+    size = row_order.GROUP_ROWS
+
+    def group(start: int) -> pa.Table:
+        numbers = order[start : start + size]
+        columns = {name: _taken(source, numbers) for name, source in sources.items()}
+        columns["geometry"] = pa.array(shapely.to_wkb(shapes[numbers], byte_order=1), pa.binary())
+        return pa.table(columns, schema)
+
+    def write(rows: pa.Table) -> None:
+        schemas.check(rows, model, path.name)
+        writer.write_table(rows)
+
     with pq.ParquetWriter(path, schema, **options) as writer:
-        for start in range(0, len(order), row_order.GROUP_ROWS):
-            numbers = order[start : start + row_order.GROUP_ROWS]
-            columns = {name: _taken(source, numbers) for name, source in sources.items()}
-            columns["geometry"] = pa.array(shapely.to_wkb(shapes[numbers]), pa.binary())
-            group = pa.table(columns, schema)
-            schemas.check(group, model, path.name)
-            writer.write_table(group)
+        write_behind(write, map(group, range(0, len(order), size)))
 
 
 def _taken(source: _Source, numbers: np.ndarray) -> pa.Array:

@@ -1,8 +1,6 @@
 """Writing a package's data files."""
 
-import zipfile
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +14,7 @@ from gridweave.model.network import Network
 from gridweave.package import paths
 from gridweave.package.habits import plain_habits, write_habits
 from gridweave.package.row_order import RowOrder
-from gridweave.package.store_writer import StoreWriter
+from gridweave.package.store_writer import write_store
 from gridweave.package.summary import Summary
 from gridweave.package.table_writer import write_edges, write_nodes
 from gridweave.standards.folders import write_stored
@@ -34,35 +32,24 @@ def write_data(
 ) -> dict[str, float]:
     """Write `count` members, asking for each once and in turn. Returns the headline figures."""
     (folder / paths.NODES).parent.mkdir()
-    with (
-        progress.stage("Writing the package", count) as advance,
-        zipfile.ZipFile(folder / paths.ARRAYS, "w") as archive,
-        ThreadPoolExecutor(1) as beside,
-    ):
+    write_habits(plain_habits(count) if habits is None else habits, count, folder / paths.HABITS)
+    schemas.check(substations, schemas.SUBSTATIONS, paths.SUBSTATIONS)
+    write_csv(substations, folder / paths.SUBSTATIONS)
+    with progress.stage("Writing the package", count) as advance:
         first, order, tally = circuit_of(0), RowOrder(atlas), _Tally(atlas)
-        store = beside.submit(StoreWriter, archive, atlas, order, first, count)
-        # One member is compressed while the next is made, and no more of them are in memory.
-        stored = None
-        for number in range(count):
-            circuit = circuit_of(number) if number else first
-            tally.add(circuit)
-            if stored:
-                stored.result()
-            stored = beside.submit(lambda *member: store.result().add(*member), number, circuit)
-            advance()
-        atlas = replace(atlas, label=tally.label)
-        node_share, edge_share = tally.node_uses / count, tally.edge_uses / count
-        nodes = beside.submit(
-            write_nodes, folder / paths.NODES, atlas, order.nodes, first, node_share
-        )
-        write_edges(folder / paths.EDGES, atlas, order.edges, first, edge_share)
-        schemas.check(substations, schemas.SUBSTATIONS, paths.SUBSTATIONS)
-        write_csv(substations, folder / paths.SUBSTATIONS)
-        habits = plain_habits(count) if habits is None else habits
-        write_habits(habits, count, folder / paths.HABITS)
         write_stored(first.standard, folder / paths.STANDARD)
-        for task in filter(None, [stored, nodes]):
-            task.result()
+
+        def members() -> Iterator[Circuit]:
+            for number in range(count):
+                circuit = circuit_of(number) if number else first
+                tally.add(circuit)
+                yield circuit
+                advance()
+
+        write_store(folder / paths.ARRAYS, atlas, order, members(), count)
+        atlas = replace(atlas, label=tally.label)
+        write_nodes(folder / paths.NODES, atlas, order.nodes, first, tally.node_uses / count)
+        write_edges(folder / paths.EDGES, atlas, order.edges, first, tally.edge_uses / count)
     return tally.summary.figures(Network(first, atlas), substations)
 
 
