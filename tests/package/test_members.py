@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from towns import ROOT
+from towns import ROOT, grid_town
 
 import gridweave
 from gridweave.model import codes
@@ -68,6 +68,16 @@ def test_a_junction_of_one_member_may_be_a_transformer_of_another(us_town):
     assert pd.read_parquet("p/data/nodes.parquet").set_index("node_id").label[name] == "R"
     with pytest.raises(gridweave.InputError, match="though others do"):
         gridweave.outage_study(changed, fail=name, members=0, workers=1)
+
+
+def test_a_substation_that_feeds_nothing_opens_as_one_node(tmp_path):
+    town = grid_town(2, 9, substations=[(-40, 10), (-900, 10)])
+    idle = town.build(tmp_path, members=0).member(0, substation="sub1")
+    assert idle.nodes.node_id.tolist() == ["sub1"]
+    assert idle.edges.empty and idle.loads.empty and idle.devices.empty
+    assert idle.power_flow().edges.empty
+    with pytest.raises(gridweave.InputError, match="no customer '0000'"):
+        idle.demand("0000")
 
 
 def test_habits_come_back_as_they_were_written(us_town):
