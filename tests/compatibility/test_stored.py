@@ -3,6 +3,7 @@
 import inspect
 import json
 
+import numpy as np
 import pytest
 from towns import ROOT, assert_sound
 
@@ -52,6 +53,10 @@ def test_a_stored_package_opens_whole(fixture, tmp_path):
     if "yearly_peak_w" in expected:
         year = ensemble.member(0).demand(expected["homes"]).sum(axis=1)
         assert year.max() == pytest.approx(expected["yearly_peak_w"])
+    if "habits" in expected:
+        np.testing.assert_allclose(ensemble.habits, np.array(expected["habits"], dtype=float))
+    for name, homes in ensemble.substations.set_index("substation_id").homes.items():
+        assert (ensemble.member(0, substation=name).nodes.label == "H").sum() == homes
     assert_sound(ensemble, expected["homes"], tmp_path)
 
 
