@@ -65,14 +65,16 @@ class LargeFile:
         from pyarrow import OSFile
 
         self.path, self._expected, self._blocks = path, expected, blocks
-        self._file = OSFile(str(path))
+        self._place = path.absolute()
+        with reading(path):
+            self._file = OSFile(str(path))
         self.size = self._file.size()
         if not BLOCK_BYTES * (len(blocks) - 1) < self.size <= BLOCK_BYTES * len(blocks):
             raise _mismatch(path)
         self.block(len(blocks) - 1)  # shows a file that was cut short
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LargeFile, (self.path, self._expected, self._blocks)
+        return LargeFile, (self._place, self._expected, self._blocks)
 
     def open(self) -> IO[bytes]:
         return io.BufferedReader(_BlockStream(self))
