@@ -232,8 +232,12 @@ class HabitRanges(Settings):
 
     behind_share: tuple[Fraction, Fraction] = (0.3, 1.0)
     """The share of blocks that a lateral serves from behind, of those where one can run."""
-    longest_span_m: tuple[Positive, Positive] = (150, 300)
+    longest_span_m: tuple[Positive, Positive] = (150, 270)
     """The longest line of such a lateral from one transformer site to the next, or to its tap."""
+    yard_depth_m: tuple[Positive, Positive] = (8, 45)
+    """How far behind a home, seen from its street, such a lateral should pass."""
+    through_customers: tuple[Positive, Positive] = (30, 170)
+    """A road that leads to this many customers is in no block, and serves its own front."""
     secondary_reach: tuple[Share, Share] = (0.6, 1.0)
     """A factor on `reach_m`, `max_span_m` or `longest_main_m`, whichever `[secondary]` has."""
     feeder_size: tuple[Share, Share] = (0.7, 1.0)

@@ -1,4 +1,4 @@
-"""Where a lateral could run behind the homes. Members draw theirs from these poles and spans."""
+"""The blocks that one member serves from behind, with its poles there and the spans between."""
 
 from dataclasses import dataclass
 
@@ -6,22 +6,24 @@ import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
 from gridweave.build.layout.clearance import Clearance
-from gridweave.build.layout.roads import Routes
+from gridweave.build.layout.ground import Ground
+from gridweave.build.layout.habits import Habits
 from gridweave.build.layout.segments import closest_points
 from gridweave.build.layout.through import Branches, find_branches
 from gridweave.build.secondary.buildings import share_points
 from gridweave.build.secondary.plan import Survey
-from gridweave.standards.standard import Standard
 from gridweave.support.segment_index import SegmentIndex
 
 #: The longest service from a pole behind a block, or from a through road into one.
 SERVICE_M = 60
 # Branches that leave their through roads within one square of this side are one block.
 _BLOCK_M = 400
-# A yard is the first of these distances behind its building's point that is open ground.
-_YARD_DEPTHS_M = 12, 20, 30, 45
+# Where a member's own depth of yard is no open ground, these are tried.
+_OTHER_DEPTHS_M = 12, 20, 30, 45
 # Yards this close to one of them share a pole, so homes that stand back to back do.
 _POLE_REACH_M = 45
+# Lot lines and trees, which we cannot see, put a pole about this far from the middle of its yards.
+_POLE_SCATTER_M = 20
 _TAPS_TRIED = 6
 # A side street that leads to a tap is often needed anyway, so it counts for this share.
 _LEAD_SHARE = 0.5
@@ -31,7 +33,7 @@ _LEAD_SHARE = 0.5
 class Blocks:
     """Points are x and y in metres, and places are on the links of the roads."""
 
-    block_of: np.ndarray  # per customer; -1 if it is always served from its own street
+    is_in_block: np.ndarray  # per customer
     through_place: np.ndarray  # per customer: on a through road that is near enough, or NaN
     pole_of: np.ndarray  # per customer; -1 if it needs none, or none can stand behind it
     poles: np.ndarray
@@ -42,36 +44,35 @@ class Blocks:
     tap_cost_m: np.ndarray  # infinite if no street is in reach
 
 
-def find_blocks(
-    survey: Survey, roads: Routes, substations: np.ndarray, stays: np.ndarray, standard: Standard
-) -> Blocks:
-    """`substations` are places. A customer who `stays` keeps its street, as on a through road."""
-    links, homes = survey.links, survey.points
-    branches = find_branches(links, survey.places, substations)
+def draw_blocks(ground: Ground, habits: Habits, chance: np.random.Generator) -> Blocks:
+    survey, links, homes = ground.survey, ground.survey.links, ground.survey.points
+    branches = find_branches(links, survey.places, ground.taps, habits.through_customers)
+    block = _block_of_links(survey, branches)
+    is_chosen = np.append(chance.random(block.max() + 1) < habits.behind_share, False)
+    is_in_block = is_chosen[block[links.link_at(survey.places)]] & ~ground.is_on_known
     through = links.segments(branches.is_through)
-    clearance = Clearance(roads.streets, through, homes, roads.obstacles)
-    block_of = np.where(stays, -1, _block_of_links(survey, branches)[links.link_at(survey.places)])
     through_place = _places_within_a_service(survey, through)
 
+    clearance = Clearance(ground.streets, through, homes, ground.obstacles)
     first, building, _ = share_points(homes)
-    yards, has_yard = _yards(homes[first], clearance)
-    has_yard &= (block_of[first] >= 0) & np.isnan(through_place[first])
+    wanting = np.flatnonzero((is_in_block & np.isnan(through_place))[first])
+    yards, has_yard = _yards(homes[first[wanting]], habits.yard_depth_m, clearance)
     pole_of = np.full(len(first), -1)
-    poles, pole_of[has_yard] = _poles(yards[has_yard], clearance)
-    shortest_limit_m, longest_limit_m = standard.habits.longest_span_m
-    spans, span_m = _spans(poles, clearance, longest_limit_m)
+    poles, pole_of[wanting[has_yard]] = _poles(yards[has_yard], clearance, chance)
+    spans, span_m = _spans(poles, clearance, habits.longest_span_m)
     crosses = clearance.crosses_a_street(*poles[spans.T])
 
-    sites = links.sites(standard.secondary.site_spacing_m)
+    sites = links.sites(ground.standard.secondary.site_spacing_m)
     lead_m = branches.lead_m[links.link_at(sites)]
     may_be_tapped = (lead_m == 0) | clearance.is_on_a_street(links.point_at(sites))
     sites, lead_m = sites[may_be_tapped], lead_m[may_be_tapped]
-    site, cost_m = _taps(poles, links.point_at(sites), lead_m, clearance, shortest_limit_m)
+    site, cost_m = _taps(poles, links.point_at(sites), lead_m, clearance, habits.longest_span_m)
     lines = spans, span_m, crosses, sites[site], cost_m
-    return Blocks(block_of, through_place, pole_of[building], poles, *lines)
+    return Blocks(is_in_block, through_place, pole_of[building], poles, *lines)
 
 
 def _block_of_links(survey: Survey, branches: Branches) -> np.ndarray:
+    """-1 for a through road."""
     links = survey.links
     where = links.point_at((links.start + links.stop) / 2)[branches.first_link]
     block = np.unique(where // _BLOCK_M, axis=0, return_inverse=True)[1]
@@ -87,21 +88,25 @@ def _places_within_a_service(survey: Survey, segments: np.ndarray) -> np.ndarray
     return places
 
 
-def _yards(buildings: np.ndarray, clearance: Clearance) -> tuple[np.ndarray, np.ndarray]:
+def _yards(
+    buildings: np.ndarray, wanted_m: float, clearance: Clearance
+) -> tuple[np.ndarray, np.ndarray]:
     """A point behind each building, seen from its street, and whether there is one."""
     street, metres = SegmentIndex(clearance.streets).nearest(buildings)
     away = buildings - closest_points(clearance.streets[street], buildings)
     away /= np.maximum(metres, 0.01)[:, None]
     yards, has_yard = buildings.copy(), np.zeros(len(buildings), dtype=bool)
-    for depth_m in _YARD_DEPTHS_M:
+    for depth_m in (wanted_m, *_OTHER_DEPTHS_M):
         rest = np.flatnonzero(~has_yard)
         yards[rest] = (buildings[rest] + depth_m * away[rest]).round(2)
         has_yard[rest] = clearance.is_open(yards[rest])
     return yards, has_yard & ~clearance.crosses_a_street(buildings, yards)
 
 
-def _poles(yards: np.ndarray, clearance: Clearance) -> tuple[np.ndarray, np.ndarray]:
-    """The poles, and each yard's. The yard with the most neighbours gathers them first."""
+def _poles(
+    yards: np.ndarray, clearance: Clearance, chance: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The poles, and each yard's. In random order, each yard gathers its neighbours."""
     pairs = KDTree(yards).query_pairs(_POLE_REACH_M, output_type="ndarray")
     pairs = pairs[~clearance.crosses_a_street(yards[pairs[:, 0]], yards[pairs[:, 1]])]
     neighbours: list[list[int]] = [[yard] for yard in range(len(yards))]
@@ -109,7 +114,7 @@ def _poles(yards: np.ndarray, clearance: Clearance) -> tuple[np.ndarray, np.ndar
         neighbours[one].append(other)
         neighbours[other].append(one)
     pole_of, gatherers = [-1] * len(yards), list[int]()
-    for yard in sorted(range(len(yards)), key=lambda yard: -len(neighbours[yard])):
+    for yard in chance.permutation(len(yards)).tolist():
         if pole_of[yard] < 0:
             for near in neighbours[yard]:
                 pole_of[near] = len(gatherers) if pole_of[near] < 0 else pole_of[near]
@@ -117,9 +122,10 @@ def _poles(yards: np.ndarray, clearance: Clearance) -> tuple[np.ndarray, np.ndar
 
     pole, own_yard = np.array(pole_of, dtype=int), yards[gatherers]
     sums = np.column_stack([np.bincount(pole, along) for along in yards.T])
-    middle = (sums / np.bincount(pole)[:, None]).round(2)
-    fits = clearance.is_open(middle) & ~clearance.crosses_a_street(own_yard, middle)
-    return np.where(fits[:, None], middle, own_yard), pole
+    middle = sums / np.bincount(pole)[:, None]
+    spot = (middle + chance.normal(0, _POLE_SCATTER_M, middle.shape)).round(2)
+    fits = clearance.is_open(spot) & ~clearance.crosses_a_street(own_yard, spot)
+    return np.where(fits[:, None], spot, own_yard), pole
 
 
 def _spans(poles: np.ndarray, clearance: Clearance, longest_m: float) -> tuple[np.ndarray, ...]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridweave.build.layout import known as known_lines
-from gridweave.build.layout.blocks import Blocks, find_blocks
 from gridweave.build.layout.links import Links
+from gridweave.build.layout.obstacles import Obstacles
 from gridweave.build.layout.roads import prepare_roads
 from gridweave.build.secondary.plan import Survey
 from gridweave.inputs.region import Region
@@ -22,10 +22,12 @@ class Ground:
     home_lonlat: np.ndarray
     substation_lonlat: np.ndarray
     taps: np.ndarray  # per substation: its place on the links
+    streets: np.ndarray  # the segments of the links that are no spurs
+    obstacles: Obstacles
     known: np.ndarray  # the segments of known lines
+    is_on_known: np.ndarray  # per customer: whether one of those serves it
     #: Places where every member cuts the roads, so that all have the same lines between them.
     stops: np.ndarray
-    blocks: Blocks | None
     notes: list[str]
 
 
@@ -48,12 +50,23 @@ def survey_ground(region: Region) -> Ground:
             mapped[is_cabinet],
         )
         taps = links.locate(plane.to_metres(region.substations.lonlat))[0]
-    stops, blocks = np.zeros(0), None
+    stops = np.zeros(0)
     if recipe.ensemble.spread == "full":
-        with progress.stage("Blocks"):
-            sites = links.sites(standard.secondary.site_spacing_m)
-            stops = sites[links.nearest_site(links.set_apart(homes, survey.places), sites)[1]]
-            blocks = find_blocks(survey, roads, taps, is_on_known, standard)
-            stops = np.union1d(stops, blocks.tap[np.isfinite(blocks.tap_cost_m)])
-    lonlat = region.homes.lonlat, region.substations.lonlat
-    return Ground(standard, plane, survey, *lonlat, taps, known, stops, blocks, roads.notes)
+        sites = links.sites(standard.secondary.site_spacing_m)
+        stops = np.unique(
+            sites[links.nearest_site(links.set_apart(homes, survey.places), sites)[1]]
+        )
+    return Ground(
+        standard=standard,
+        plane=plane,
+        survey=survey,
+        home_lonlat=region.homes.lonlat,
+        substation_lonlat=region.substations.lonlat,
+        taps=taps,
+        streets=roads.streets,
+        obstacles=roads.obstacles,
+        known=known,
+        is_on_known=is_on_known,
+        stops=stops,
+        notes=roads.notes,
+    )

@@ -1,4 +1,7 @@
-"""One member's laterals: unbranched lines from pole to pole behind a block, each with one tap."""
+"""One member's laterals: unbranched lines from pole to pole behind a block.
+
+Each may tap a street at either end. The primary network then decides where it is fed and where open.
+"""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -6,25 +9,28 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from gridweave.build.layout.blocks import SERVICE_M, Blocks
+from gridweave.build.layout.blocks import SERVICE_M, Blocks, draw_blocks
+from gridweave.build.layout.ground import Ground
 from gridweave.build.layout.habits import Habits
 from gridweave.build.secondary.plan import Survey
 
-_MOST_POLES = 20
+_MOST_POLES = 12
 # Ground that we cannot see makes one span dearer than another, by about this share.
 _UNSEEN_COST = 0.2
 _STREET_CROSSING_M = 40
 
 
-def serve_from_behind(survey: Survey, blocks: Blocks, habits: Habits) -> Survey:
+def serve_from_behind(ground: Ground, habits: Habits) -> Survey:
     """The survey with laterals as further links, and with the customers that move to them."""
-    chance = np.random.default_rng(habits.seed)
-    is_chosen = chance.random(blocks.block_of.max() + 1) < habits.behind_share
-    moves = np.append(is_chosen, False)[blocks.block_of]
-    laterals = _draw(blocks, np.unique(blocks.pole_of[moves]), habits.longest_span_m, chance)
+    if not habits.behind_share:
+        return ground.survey
+    survey, chance = ground.survey, np.random.default_rng(habits.seed)
+    blocks = draw_blocks(ground, habits, chance)
+    laterals = _draw(blocks, chance)
     if not laterals:
         return survey
-    taps = blocks.tap[[poles[0] for poles in laterals]]
+    ends = np.array([[poles[0], poles[-1]] for poles in laterals])
+    taps = np.where(np.isfinite(blocks.tap_cost_m[ends]), blocks.tap[ends], np.nan)
     links, pole_places = survey.links.with_laterals(taps, [blocks.poles[row] for row in laterals])
 
     # Each takes its own pole, or a through road, or any near pole; or else it keeps its street.
@@ -35,19 +41,16 @@ def serve_from_behind(survey: Survey, blocks: Blocks, habits: Habits) -> Survey:
     places = place_of_pole[blocks.pole_of]
     for other in blocks.through_place, np.append(pole_places, np.nan)[near]:
         places = np.where(np.isnan(places), other, places)
-    moves &= ~np.isnan(places)
+    moves = blocks.is_in_block & ~np.isnan(places)
     places = np.where(moves, places, survey.places)
     return replace(survey, links=links, places=places, is_left=survey.is_left | moves)
 
 
-def _draw(
-    blocks: Blocks, poles: np.ndarray, longest_m: float, chance: np.random.Generator
-) -> list[list[int]]:
-    """Rows of these poles, each from its tapped end on."""
+def _draw(blocks: Blocks, chance: np.random.Generator) -> list[list[int]]:
+    """Rows of poles that can be tapped, each from its cheaper end on."""
     cost = blocks.span_m + _STREET_CROSSING_M * blocks.span_crosses_street
     order = np.argsort(cost * chance.lognormal(0, _UNSEEN_COST, len(cost)), kind="stable")
-    is_allowed = (blocks.span_m <= longest_m) & np.isin(blocks.spans, poles).all(axis=1)
-    spans = blocks.spans[order[is_allowed[order]]]
+    spans = blocks.spans[order]
     rows = _take_in_strays(_string(spans), spans)
     tap_m = blocks.tap_cost_m
     rows = [row if tap_m[row[0]] <= tap_m[row[-1]] else row[::-1] for row in rows]

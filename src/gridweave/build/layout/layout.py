@@ -87,8 +87,8 @@ def own_layout(ground: Ground, habits: Habits) -> Arrays:
 
 def lay_out(ground: Ground, habits: Habits, runner: Runs) -> tuple[Layout, list[str]]:
     """The layout, and the planner's notes on it."""
-    standard, plane, blocks = ground.standard, ground.plane, ground.blocks
-    survey = serve_from_behind(ground.survey, blocks, habits) if blocks else ground.survey
+    standard, plane = ground.standard, ground.plane
+    survey = serve_from_behind(ground, habits)
     rules = standard.secondary.with_reach(habits.secondary_reach)
     plan = _PLANNERS[rules.layout](survey, standard.model_copy(update={"secondary": rules}), runner)
 

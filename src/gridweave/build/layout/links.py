@@ -43,24 +43,27 @@ class Links:
     def with_laterals(
         self, taps: np.ndarray, poles: list[np.ndarray]
     ) -> tuple["Links", np.ndarray]:
-        """A copy with one more link from each tap through its poles, and all those poles' places.
+        """A copy with one more link through each row of poles, and all those poles' places.
 
+        `taps` has the places where each begins and ends; one that ends blind has NaN there.
         The roads stay whole and keep their places.
         """
-        routes = []
-        for tap, points in zip(self.point_at(taps), poles, strict=True):
-            # No site lies at a junction, so the link ends a step beyond its last pole.
-            onward = points[-1] - points[-2]
-            routes.append([tap, *points, points[-1] + _OVERRUN_M * onward / np.hypot(*onward)])
+        is_blind = np.isnan(taps[:, 1])
+        starts, stops = self.point_at(taps[:, 0]), self.point_at(np.nan_to_num(taps[:, 1]))
+        # No site lies at a junction, so a blind link ends a step beyond its last pole.
+        stops[is_blind] = np.array([points[-1] + _OVERRUN_M for points in poles])[is_blind]
+        routes = [np.vstack(parts) for parts in zip(starts, poles, stops, strict=True)]
         steps, lateral = geo.line_steps(np.array([shapely.LineString(route) for route in routes]))
-        more, tips = copy.copy(self), len(self.junctions) + np.arange(len(routes))
+        more = copy.copy(self)
         first, _ = more._lay_end_to_end(
             np.concatenate([self._steps, steps]), np.append(self._step_link, self._roads + lateral)
         )
-        more.junctions = np.vstack([self.junctions, [route[-1] for route in routes]])
-        more.ends = np.vstack([self.ends, np.column_stack([np.full(len(tips), -1), tips])])
+        ends = np.full(taps.shape, -1)  # `cut` finds the nodes of the taps
+        ends[is_blind, 1] = len(self.junctions) + np.arange(is_blind.sum())
+        more.junctions = np.vstack([self.junctions, stops[is_blind]])
+        more.ends = np.vstack([self.ends, ends])
         from_a_pole = np.setdiff1d(np.arange(len(self._steps), len(more._steps)), first)
-        more._lateral_taps, more._lateral_poles = taps, more._step_start[from_a_pole]
+        more._lateral_taps, more._lateral_poles = taps[ends < 0], more._step_start[from_a_pole]
         return more, more._lateral_poles
 
     def segments(self, is_wanted: np.ndarray) -> np.ndarray:
@@ -124,7 +127,7 @@ class Links:
 
         link_ends, by_place = self.ends.copy(), np.argsort(cuts, kind="stable")
         tapped = by_place[np.searchsorted(cuts, self._lateral_taps, sorter=by_place)]
-        link_ends[self._roads :, 0] = cut_nodes[tapped]
+        link_ends[link_ends < 0] = cut_nodes[tapped]
 
         stops = np.concatenate([self.start, cuts, self.stop])
         order = np.argsort(stops, kind="stable")

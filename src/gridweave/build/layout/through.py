@@ -9,9 +9,6 @@ from scipy.sparse.csgraph import dijkstra
 from gridweave.build.layout.links import Links
 from gridweave.model.tree import Tree
 
-# About as many as one lateral serves.
-_CUSTOMERS_BEYOND = 60
-
 
 class Branches(NamedTuple):
     """Per link. The side streets and spurs that leave a through road at one corner are a branch."""
@@ -24,8 +21,8 @@ class Branches(NamedTuple):
         return self.first_link < 0
 
 
-def find_branches(links: Links, fronts: np.ndarray, taps: np.ndarray) -> Branches:
-    """A through road is the shortest way from a substation to many customers.
+def find_branches(links: Links, fronts: np.ndarray, taps: np.ndarray, many: float) -> Branches:
+    """A through road is the shortest way from a substation to `many` customers.
 
     `fronts` and `taps` are the places of the customers and of the substations.
     """
@@ -38,7 +35,7 @@ def find_branches(links: Links, fronts: np.ndarray, taps: np.ndarray) -> Branche
     toward = dijkstra(graph, False, sources, return_predecessors=True, min_only=True)[1]
     fronting = np.bincount(middles[links.link_at(fronts)], minlength=len(toward))
     beyond = Tree(np.maximum(toward, -1).astype(int)).sum_below(fronting) - fronting
-    is_through = (beyond[middles] >= _CUSTOMERS_BEYOND) | (toward[middles] < 0)
+    is_through = (beyond[middles] >= many) | (toward[middles] < 0)
 
     corners = np.unique(links.ends[is_through])
     lead_m, toward, _ = dijkstra(graph, False, corners, return_predecessors=True, min_only=True)
