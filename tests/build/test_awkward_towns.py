@@ -75,7 +75,7 @@ each_standard = pytest.mark.parametrize("standard", ["paper", "us", "eu"])
 @pytest.mark.parametrize("name", TOWNS)
 def test_it_builds_validates_and_passes(name, standard, tmp_path, blank_figures):
     town = TOWNS[name]
-    ensemble = town.build(tmp_path, spread="wide", standard=standard)
+    ensemble = town.build(tmp_path, spread="full", standard=standard)
     assert_sound(ensemble, town.home_table().hid, tmp_path)
     gridweave.verify_package(ensemble.path)
     metrics = gridweave.validate_target(ensemble, out=tmp_path / "report", workers=1)
@@ -174,7 +174,7 @@ points = st.tuples(
         max_size=50,
     ),
     substations=st.lists(points, min_size=1, max_size=3),
-    spread=st.sampled_from(["paper", "wide"]),
+    spread=st.sampled_from(["paper", "wide", "full"]),
     capacity_kw=st.sampled_from([250, 5000]),
 )
 def test_random_towns_are_served_radially_and_comply(

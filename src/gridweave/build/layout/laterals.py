@@ -1,6 +1,6 @@
 """One member's laterals: unbranched lines from pole to pole behind a block.
 
-Each may tap a street at either end. The primary network then decides where it is fed and where open.
+Each may tap a street at either end. The primary network decides where it is fed, and where open.
 """
 
 from dataclasses import replace
