@@ -132,7 +132,8 @@ def test_a_member_keeps_its_own_feeder_size_and_reach(tmp_path):
     first, other = suburb().build(tmp_path, recipe, standard="tight", spread="full")
     largest = [m.nodes.query("label == 'H'").feeder_id.value_counts().max() for m in (first, other)]
     assert 60 < largest[0] <= 120 and largest[1] <= 60
-    assert (first.nodes.kind == "pole").any() and not (other.nodes.kind == "pole").any()
+    low_poles = [len(m.nodes.query("kind == 'pole' and nominal_v < 1000")) for m in (first, other)]
+    assert low_poles[0] > 0 == low_poles[1]
 
 
 def test_a_range_must_run_upward():

@@ -84,7 +84,7 @@ def test_habits_come_back_as_they_were_written(us_town):
     ensemble = gridweave.load(us_town)
     first, atlas = ensemble.member(0)._circuit, ensemble.member(0)._atlas
     habits = ensemble.habits.copy()
-    habits.loc[2] = 1 / 3, 150, 0.8, 1.25
+    habits.loc[2] = 1 / 3, 150, 20, 90, 0.8, 1.25
     changed = rewritten(ensemble, atlas, [first] * 3, habits.reset_index())
     pd.testing.assert_frame_equal(changed.habits, habits, check_exact=True)
 
@@ -92,4 +92,4 @@ def test_habits_come_back_as_they_were_written(us_town):
 def test_members_of_an_earlier_format_have_plain_habits():
     habits = gridweave.load(ROOT / "tests/fixtures/format-3/package").habits
     assert habits.index.name == "member"
-    np.testing.assert_array_equal(habits.loc[1], [0, np.nan, 1, 1])
+    np.testing.assert_array_equal(habits.loc[1], [0, np.nan, np.nan, np.nan, 1, 1])

@@ -145,6 +145,10 @@ HABITS = _table(
     longest_span_m=_number(
         "The longest span of a lateral behind a block; null if it builds none.", nullable=True
     ),
+    yard_depth_m=_number("How far behind a home such a lateral should pass.", nullable=True),
+    through_customers=_number(
+        "A road that leads to this many customers is in no block.", nullable=True
+    ),
     secondary_reach=_number("How far a secondary may reach, as a factor on the standard's figure."),
     feeder_size=_number("How large a feeder may be, as a factor on the standard's figure."),
 )

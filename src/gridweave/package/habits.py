@@ -10,7 +10,12 @@ from gridweave.model import schemas
 from gridweave.package.held_file import HeldFile, reading
 from gridweave.support.text import write_csv
 
-_PLAIN = {"behind_share": 0.0, "longest_span_m": np.nan, "secondary_reach": 1.0, "feeder_size": 1.0}
+_PLAIN = {
+    "behind_share": 0.0,
+    **dict.fromkeys(("longest_span_m", "yard_depth_m", "through_customers"), np.nan),
+    "secondary_reach": 1.0,
+    "feeder_size": 1.0,
+}
 _TYPES = {"member": "int64"} | dict.fromkeys(_PLAIN, "float64")
 
 

@@ -12,7 +12,7 @@ from gridweave.model.atlas import Atlas
 from gridweave.model.circuit import Circuit
 from gridweave.model.network import Network
 from gridweave.package import paths
-from gridweave.package.habits import plain_habits, write_habits
+from gridweave.package.habits import write_habits
 from gridweave.package.row_order import RowOrder
 from gridweave.package.store_writer import write_store
 from gridweave.package.summary import Summary
@@ -28,11 +28,11 @@ def write_data(
     substations: pd.DataFrame,
     circuit_of: Callable[[int], Circuit],
     count: int,
-    habits: pd.DataFrame | None = None,
+    habits: pd.DataFrame,
 ) -> dict[str, float]:
     """Write `count` members, asking for each once and in turn. Returns the headline figures."""
     (folder / paths.NODES).parent.mkdir()
-    write_habits(plain_habits(count) if habits is None else habits, count, folder / paths.HABITS)
+    write_habits(habits, count, folder / paths.HABITS)
     schemas.check(substations, schemas.SUBSTATIONS, paths.SUBSTATIONS)
     write_csv(substations, folder / paths.SUBSTATIONS)
     with progress.stage("Writing the package", count) as advance:

@@ -62,10 +62,9 @@ def draw_blocks(ground: Ground, habits: Habits, chance: np.random.Generator) -> 
     spans, span_m = _spans(poles, clearance, habits.longest_span_m)
     crosses = clearance.crosses_a_street(*poles[spans.T])
 
-    sites = links.sites(ground.standard.secondary.site_spacing_m)
+    sites = ground.stops
     lead_m = branches.lead_m[links.link_at(sites)]
-    may_be_tapped = (lead_m == 0) | clearance.is_on_a_street(links.point_at(sites))
-    sites, lead_m = sites[may_be_tapped], lead_m[may_be_tapped]
+    lead_m[(lead_m > 0) & ~clearance.is_on_a_street(links.point_at(sites))] = np.inf  # a spur
     site, cost_m = _taps(poles, links.point_at(sites), lead_m, clearance, habits.longest_span_m)
     lines = spans, span_m, crosses, sites[site], cost_m
     return Blocks(is_in_block, through_place, pole_of[building], poles, *lines)
@@ -149,7 +148,9 @@ def _taps(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each pole, the cheapest site that a clear line reaches, and what that tap costs."""
     site, cost_m = np.zeros(len(poles), dtype=int), np.full(len(poles), np.inf)
-    for among in np.flatnonzero(lead_m == 0), np.arange(len(sites)):
+    for among in np.flatnonzero(lead_m == 0), np.flatnonzero(np.isfinite(lead_m)):
+        if not len(among):
+            continue
         ranks = list(range(1, min(_TAPS_TRIED, len(among)) + 1))
         distances, nearest = KDTree(sites[among]).query(poles, ranks)
         for tried, metres in zip(among[nearest].T, distances.T, strict=True):

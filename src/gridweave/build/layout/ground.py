@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from gridweave.build.layout import known as known_lines
 from gridweave.build.layout.links import Links
@@ -12,6 +13,9 @@ from gridweave.build.secondary.plan import Survey
 from gridweave.inputs.region import Region
 from gridweave.standards.standard import Standard
 from gridweave.support import geo, progress
+
+_TAP_SPACING_M = 100
+_TAP_NEAR_HOME_M = 150
 
 
 @dataclass
@@ -27,6 +31,7 @@ class Ground:
     known: np.ndarray  # the segments of known lines
     is_on_known: np.ndarray  # per customer: whether one of those serves it
     #: Places where every member cuts the roads, so that all have the same lines between them.
+    #: Laterals tap the roads only there.
     stops: np.ndarray
     notes: list[str]
 
@@ -50,12 +55,7 @@ def survey_ground(region: Region) -> Ground:
             mapped[is_cabinet],
         )
         taps = links.locate(plane.to_metres(region.substations.lonlat))[0]
-    stops = np.zeros(0)
-    if recipe.ensemble.spread == "full":
-        sites = links.sites(standard.secondary.site_spacing_m)
-        stops = np.unique(
-            sites[links.nearest_site(links.set_apart(homes, survey.places), sites)[1]]
-        )
+    is_full = recipe.ensemble.spread == "full"
     return Ground(
         standard=standard,
         plane=plane,
@@ -67,6 +67,18 @@ def survey_ground(region: Region) -> Ground:
         obstacles=roads.obstacles,
         known=known,
         is_on_known=is_on_known,
-        stops=stops,
+        stops=_stops(survey, standard.secondary.site_spacing_m) if is_full else np.zeros(0),
         notes=roads.notes,
     )
+
+
+def _stops(survey: Survey, spacing_m: float) -> np.ndarray:
+    """The site in front of each customer, and enough others that a block finds one to tap."""
+    links = survey.links
+    sites = links.sites(spacing_m)
+    fronts = sites[links.nearest_site(links.set_apart(survey.points, survey.places), sites)[1]]
+    link = links.link_at(sites)
+    along = np.arange(len(sites)) - np.searchsorted(link, link)
+    others = sites[along % max(round(_TAP_SPACING_M / spacing_m), 1) == 0]
+    near_m = KDTree(survey.points).query(links.point_at(others))[0]
+    return np.union1d(fronts, others[near_m <= _TAP_NEAR_HOME_M])
