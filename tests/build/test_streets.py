@@ -2,11 +2,13 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from gridweave.build.secondary.street_search import Choices, Street, cheapest_runs
+from gridweave.build.secondary.street_search import Choices, design_poles
+from gridweave.model.demand import Demand
 from gridweave.standards.folders import read_standard
 
 US = read_standard("us")
@@ -59,15 +61,26 @@ def test_equals_brute_force(seed):
     chance = np.random.default_rng(seed)
     rules = {"reach_m": chance.uniform(40, 160), "max_drop_pu": chance.uniform(0.01, 0.06)}
     standard, count = US.adjusted({"secondary": rules}, "test"), chance.integers(1, 8)
-    street = Street(
-        np.cumsum(chance.uniform(10, 70, count)).tolist(),
-        (chance.random(count) < 0.3).tolist(),
-        chance.integers(1, 3, count).tolist(),
-        chance.uniform(0, 1, (count, 48)) ** 4 * chance.uniform(2e3, 5e4, (count, 1)),
+    street = SimpleNamespace(
+        place_m=np.cumsum(chance.uniform(10, 70, count)),
+        is_dense=chance.random(count) < 0.3,
+        customers=chance.integers(1, 3, count),
+        watts=chance.uniform(0, 1, (count, 24)) ** 4 * chance.uniform(2e3, 5e4, (count, 1)),
     )
-    runs = cheapest_runs(street, Choices.of(standard, standard.secondary))
-    groups = [np.arange(run.first, run.last + 1) for run in runs]
-    assert np.concatenate(groups).tolist() == list(range(count))
-    costs = [group_cost(standard, street, g, run.host) for g, run in zip(groups, runs, strict=True)]
-    assert [run.cost for run in runs] == pytest.approx(costs)
-    assert sum(costs) == pytest.approx(brute_force(standard, street))
+    # The same street twice in a row, which must not mingle.
+    place_m, is_dense = np.append(street.place_m, street.place_m + 1), np.tile(street.is_dense, 2)
+    pole = np.repeat(np.arange(2 * count), np.tile(street.customers, 2))
+    demand = Demand.repeating((street.watts / street.customers[:, None])[pole % count])
+    choices = Choices.of(standard, standard.secondary)
+    found = design_poles(np.repeat([0, 1], count), place_m, is_dense, pole, demand, choices)
+
+    host, unit, conductor = (found[name][:count] for name in ("host", "unit", "conductor"))
+    assert (found["host"][count:] == count + host).all()
+    poles, hosts = np.arange(count), np.unique(host)
+    span_m = np.abs(street.place_m - street.place_m[poles + np.sign(host - poles)])
+    lines = conductor >= 0
+    built = standard.units.cost[unit[hosts]].sum()
+    built += standard.lines.cost_per_m[conductor[lines]] @ span_m[lines]
+    least = sum(group_cost(standard, street, poles[host == h], h) for h in hosts)
+    assert built == pytest.approx(least)
+    assert least == pytest.approx(brute_force(standard, street))

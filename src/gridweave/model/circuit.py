@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridweave.model import codes
+from gridweave.model.ancestors import marked_above
 from gridweave.model.demand import Demand
 from gridweave.model.tree import Tree, parents_within
 from gridweave.standards.rules import Mains
@@ -115,7 +116,7 @@ class Circuit:
         """A copy of these rows. A node whose parent is left out becomes a root."""
         arrays: dict[str, Any] = {name: values[rows] for name, values in self.arrays().items()}
         arrays["parent"] = parents_within(self.parent, rows)
-        customers = (np.cumsum(self.is_customer) - 1)[rows[self.is_customer[rows]]]
+        customers = self._customer_number[rows[self.is_customer[rows]]]
         return replace(self, demand=self.demand.take(customers), **arrays)
 
     @cached_property
@@ -125,6 +126,10 @@ class Circuit:
     @cached_property
     def is_customer(self) -> np.ndarray:
         return self.label == codes.CUSTOMER
+
+    @cached_property
+    def _customer_number(self) -> np.ndarray:
+        return np.cumsum(self.is_customer) - 1
 
     @cached_property
     def is_transformer(self) -> np.ndarray:
@@ -158,17 +163,17 @@ class Circuit:
     @cached_property
     def substation(self) -> np.ndarray:
         """For each node, the row of its root."""
-        return self.tree.marked_above(self.parent < 0)
+        return marked_above(self.parent, self.parent < 0)
 
     @cached_property
     def feeder(self) -> np.ndarray:
         """For each node, the row of its feeder's head. Substations get -1."""
-        return self.tree.marked_above(self.is_head)
+        return marked_above(self.parent, self.is_head)
 
     @cached_property
     def branch(self) -> np.ndarray:
         """For each low-voltage node, the first one on its way from the transformer; else -1."""
-        return self.tree.marked_above(self.is_low & ~self.is_low[self.parent])
+        return marked_above(self.parent, self.is_low & ~self.is_low[self.parent])
 
     @cached_property
     def transformer(self) -> np.ndarray:
@@ -194,7 +199,7 @@ class Circuit:
     @property
     def is_loop(self) -> np.ndarray:
         """Low-voltage lines of a single-phase transformer: two legs, taken as one loop."""
-        return self.is_low & (codes.PHASE_COUNT[self.node_phases[self.transformer]] == 1)
+        return self.is_low & (codes.PHASE_COUNT == 1).take(self.node_phases.take(self.transformer))
 
     @property
     def base_volts(self) -> np.ndarray:

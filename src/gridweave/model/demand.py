@@ -60,13 +60,15 @@ class Demand:
     @cached_property
     def scale(self) -> np.ndarray:
         """Watts per unit of the shape, by customer and hour of the day."""
-        mean_day = _by_day(self.shapes).mean(axis=1, dtype=float)[self.shape]
+        shapes, shape = self.shapes_of(slice(None))
+        mean_day = _by_day(shapes).mean(axis=1, dtype=float)[shape]
         return np.divide(self.day_w, mean_day, out=np.zeros_like(self.day_w), where=mean_day != 0)
 
     @cached_property
     def peak_w(self) -> np.ndarray:
         """Each customer's heaviest hour."""
-        return (self.scale * _by_day(self.shapes).max(axis=1)[self.shape]).max(axis=1, initial=0)
+        shapes, shape = self.shapes_of(slice(None))
+        return (self.scale * _by_day(shapes).max(axis=1)[shape]).max(axis=1, initial=0)
 
     def at(self, hours: np.ndarray) -> np.ndarray:
         """Watts, by customer and by these hours of the year."""
@@ -74,10 +76,23 @@ class Demand:
 
     def total(self, weights: np.ndarray | None = None) -> np.ndarray:
         """The customers' sum in each hour of the period, each counted by its weight."""
-        scale = self.scale if weights is None else self.scale * weights[:, None]
-        by_shape = np.zeros((len(self.shapes), DAY))
-        np.add.at(by_shape, self.shape, scale)
-        return np.einsum("sh,sdh->dh", by_shape, _by_day(self.shapes)).ravel()
+        counted = slice(None) if weights is None else np.flatnonzero(weights)
+        scale = self.scale if weights is None else self.scale[counted] * weights[counted, None]
+        shapes, shape = self.shapes_of(counted)
+        cell = DAY * shape[:, None] + np.arange(DAY)
+        by_shape = np.bincount(cell.ravel(), scale.ravel(), DAY * len(shapes)).reshape(-1, DAY)
+        return np.einsum("sh,sdh->dh", by_shape.astype(float), _by_day(shapes)).ravel()
+
+    def shapes_of(self, customers: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
+        """Shapes among which are those of these customers, and each one's row there.
+
+        A few customers of a metered region so cost no more than their own series.
+        """
+        shape = self.shape[customers].astype(int)
+        if len(shape) >= len(self.shapes):
+            return self.shapes, shape
+        used, row = np.unique(shape, return_inverse=True)
+        return self.shapes[used], row
 
     @cached_property
     def peak_and_light(self) -> tuple[int, int]:
@@ -103,4 +118,4 @@ class Demand:
 
 
 def _by_day(shapes: np.ndarray) -> np.ndarray:
-    return shapes.reshape(len(shapes), -1, DAY)
+    return shapes.reshape(len(shapes), shapes.shape[1] // DAY, DAY)

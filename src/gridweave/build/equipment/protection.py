@@ -62,13 +62,29 @@ def _section_trunks(circuit: Circuit, is_trunk: np.ndarray, rules: Protection) -
 
     on_trunk_below = np.bincount(parent[is_trunk], beyond[is_trunk], len(circuit))
     own = np.column_stack([beyond - on_trunk_below, km])
+    inward = tree.order[is_trunk[tree.order]][::-1]
     for device, limits in (
         (_RECLOSER, (rules.recloser_customers or np.inf, rules.recloser_km or np.inf)),
         (_SWITCH, (rules.switch_customers, rules.switch_km)),
     ):
-        section = own.copy()
-        for row in tree.order[is_trunk[tree.order]][::-1].tolist():
-            if is_site[row] and not circuit.device[row] and (section[row] >= limits).any():
-                circuit.device[row] = device
-            if not circuit.device[row]:
-                section[parent[row]] += section[row]
+        _close_sections(circuit, inward, is_site, own, device, limits)
+
+
+def _close_sections(
+    circuit: Circuit,
+    inward: np.ndarray,
+    is_site: np.ndarray,
+    own: np.ndarray,
+    device: int,
+    limits: tuple[float, float],
+) -> None:
+    """`own` and `limits` hold customers and km. A device that is there already ends a section."""
+    sections = dict(zip(inward.tolist(), own[inward].tolist(), strict=True))
+    rows = inward[circuit.device[inward] == 0]
+    for row, above in zip(rows.tolist(), circuit.parent[rows].tolist(), strict=True):
+        customers, km = sections[row]
+        if (customers >= limits[0] or km >= limits[1]) and is_site[row]:
+            circuit.device[row] = device
+        elif above in sections:
+            sections[above][0] += customers
+            sections[above][1] += km

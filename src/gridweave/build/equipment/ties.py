@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 from gridweave.build.layout.layout import Layout
 from gridweave.build.primary.problem import weighted_graph
 from gridweave.model import codes
+from gridweave.model.ancestors import marked_above
 from gridweave.model.circuit import Circuit
 
 _SMALLEST_RING = 2  # transformers
@@ -27,7 +28,7 @@ def place_ties(circuit: Circuit, layout_node: np.ndarray, layout: Layout) -> Non
 
 def _tie_feeders(circuit: Circuit, ends: np.ndarray, metres: np.ndarray) -> None:
     """One tie for each pair of feeders."""
-    amperes = circuit.rated_amperes[ends].min(axis=1)
+    amperes = _amperes(circuit, ends).min(axis=1)
     # A tie near a substation reaches few customers whom that substation's fault would spare.
     out_m = circuit.tree.sum_above(circuit.length_m)[ends].min(axis=1)
     tied: set[frozenset[int]] = set()
@@ -39,10 +40,17 @@ def _tie_feeders(circuit: Circuit, ends: np.ndarray, metres: np.ndarray) -> None
 
 def _close_rings(circuit: Circuit, ends: np.ndarray, metres: np.ndarray, worth_m: float) -> None:
     """Again and again, add the tie whose new ring is worth the most beyond its own length."""
-    transformers_above = _transformers_above(circuit)
+    nearest, upstream, depth = _transformers_above(circuit)
 
-    def ring(here: int, there: int) -> frozenset[int]:
-        return transformers_above[here] ^ transformers_above[there]
+    def ring(here: int, there: int) -> set[int]:
+        """The transformers on the way between two rows, but for one at which their paths part."""
+        found, here, there = set(), int(nearest[here]), int(nearest[there])
+        while here != there:
+            if depth[here] < depth[there]:
+                here, there = there, here
+            found.add(here)
+            here = upstream[here]
+        return found
 
     near = np.flatnonzero(circuit.tie_node >= 0)
     far = np.searchsorted(circuit.node, circuit.tie_node[near])
@@ -68,17 +76,22 @@ def _part_the_halves(circuit: Circuit, here: int, there: int) -> None:
     for first in (path[shared] for path in paths if len(path) > shared):
         if not circuit.device[first]:
             circuit.device[first] = codes.line_device("switch")
-            amperes = circuit.rated_amperes[[first]]
+            amperes = _amperes(circuit, np.array([first]))
             circuit.device_a[first] = circuit.standard.rating_for("switch", amperes)[0]
 
 
-def _transformers_above(circuit: Circuit) -> dict[int, frozenset[int]]:
-    """For each primary row, the transformers on its way from the substation, itself included."""
-    above, order = {-1: frozenset[int]()}, circuit.tree.order
-    for row in order[~circuit.is_low[order]].tolist():
-        before = above[circuit.parent[row]]
-        above[row] = before | {row} if circuit.is_transformer[row] else before
-    return above
+def _transformers_above(circuit: Circuit) -> tuple[np.ndarray, dict[int, int], dict[int, int]]:
+    """By row, the last transformer on its path; by transformer, the one before, and their count."""
+    nearest = marked_above(circuit.parent, circuit.is_transformer)
+    rows = np.flatnonzero(circuit.is_transformer)
+    before, count = nearest[circuit.parent[rows]], circuit.tree.sum_above(circuit.is_transformer)
+    upstream = dict(zip(rows.tolist(), before.tolist(), strict=True))
+    return nearest, upstream, dict(zip(rows.tolist(), count[rows].tolist(), strict=True)) | {-1: 0}
+
+
+def _amperes(circuit: Circuit, rows: np.ndarray) -> np.ndarray:
+    """The ratings of a few lines, without working out those of the whole region."""
+    return circuit.standard.lines.amperes[circuit.conductor[rows]] * circuit.cables[rows]
 
 
 def _add_tie(circuit: Circuit, ends: np.ndarray, metres: float) -> bool:
@@ -86,7 +99,7 @@ def _add_tie(circuit: Circuit, ends: np.ndarray, metres: float) -> bool:
     here, there = ends if circuit.tie_node[ends[0]] < 0 else ends[::-1]
     if circuit.tie_node[here] >= 0:
         return False
-    amperes = circuit.standard.lines.amperes[circuit.conductor[ends]] * circuit.cables[ends]
+    amperes = _amperes(circuit, ends)
     circuit.tie_node[here], circuit.tie_m[here] = circuit.node[there], metres
     circuit.tie_a[here] = circuit.standard.rating_for("tie", amperes.min(keepdims=True))[0]
     return True

@@ -5,17 +5,15 @@ to either side. So the best design up to a pole is the best of a few last runs, 
 best design before it: a dynamic programme.
 """
 
-import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from gridweave.flow.peaks import peak_of_runs
 from gridweave.model.demand import Demand
-from gridweave.model.hours import DAY
 from gridweave.standards.rules import Streets
 from gridweave.standards.standard import Standard
 
@@ -79,94 +77,6 @@ class Choices:
         return max(size.watts for size in self.units if size.may_share)
 
 
-class Street(NamedTuple):
-    """Poles in their order along it. No pole alone is too heavy for a transformer."""
-
-    place_m: Sequence[float]
-    is_dense: Sequence[bool]
-    customers: Sequence[int]
-    watts: np.ndarray  # pole by hour
-
-
-class Run(NamedTuple):
-    """One transformer, and the poles from `first` to `last` that it serves."""
-
-    cost: float
-    first: int
-    host: int
-    last: int
-    unit: int
-    before: int  # the conductor toward `first`, or -1
-    after: int
-
-
-def cheapest_runs(street: Street, choices: Choices) -> list[Run]:
-    """The runs that serve every pole at the least cost."""
-    search, count = _Search(street, choices), len(street.place_m)
-    cost, last_run = [0.0] + [math.inf] * count, dict[int, Run]()
-    for last in range(count):
-        for run in search.runs_ending_at(last):
-            if cost[run.first] + run.cost < cost[last + 1]:
-                cost[last + 1], last_run[last] = cost[run.first] + run.cost, run
-    runs = [last_run[count - 1]]
-    while runs[-1].first:
-        runs.append(last_run[runs[-1].first - 1])
-    return runs[::-1]
-
-
-class _Search:
-    def __init__(self, street: Street, choices: Choices) -> None:
-        self.street, self.choices = street, choices
-        #: The year's peak of the poles from a first to a last, if one transformer can carry it.
-        self.peak_w: dict[tuple[int, int], float] = {}
-        for first, start_m in enumerate(street.place_m):
-            total = np.zeros_like(street.watts[first])
-            stop = bisect.bisect_right(street.place_m, start_m + 2 * choices.reach_m)
-            for last in range(first, stop):
-                total += street.watts[last]
-                if (peak := float(total.max())) > choices.largest_w and last > first:
-                    break
-                self.peak_w[first, last] = min(peak, choices.largest_w)
-
-    def runs_ending_at(self, last: int) -> list[Run]:
-        runs, first = [], last
-        while (first, last) in self.peak_w:
-            for host in range(first, last + 1):
-                before, after = self._side(host, first), self._side(host, last)
-                if before and after:
-                    size = self._unit(first, last)
-                    cost = size.cost + before[0] + after[0]
-                    runs.append(Run(cost, first, host, last, size.unit, before[1], after[1]))
-            first -= 1
-        return runs
-
-    def _unit(self, first: int, last: int) -> Unit:
-        street = self.street
-        is_lone = first == last and street.customers[first] == 1 and not street.is_dense[first]
-        return next(
-            size
-            for size in self.choices.units
-            if size.watts >= self.peak_w[first, last] and (size.may_share or is_lone)
-        )
-
-    def _side(self, host: int, end: int) -> tuple[float, int] | None:
-        """The cost and conductor of the secondary from a transformer to one end of its run."""
-        place, choices = self.street.place_m, self.choices
-        if host == end:
-            return 0.0, -1
-        if (length := abs(place[end] - place[host])) > choices.reach_m:
-            return None
-        step = 1 if end > host else -1
-        poles = range(host + step, end + step, step)
-        beyond_w = [self.peak_w[min(pole, end), max(pole, end)] for pole in poles]
-        spans_m = [abs(place[pole] - place[pole - step]) for pole in poles]
-        watt_metres = sum(watts * metres for watts, metres in zip(beyond_w, spans_m, strict=True))
-        for wire in choices.underground if self.street.is_dense[host] else choices.overhead:
-            if wire.watts >= beyond_w[0] and wire.watt_metres >= watt_metres:
-                return wire.cost_per_m * length, wire.conductor
-        return None
-
-
 def design_poles(
     street: np.ndarray,
     place_m: np.ndarray,
@@ -177,27 +87,129 @@ def design_poles(
 ) -> dict[str, np.ndarray]:
     """A task: several streets. `pole` is per customer and sorted; the other arrays are per pole.
 
+    Poles come in their order along each street, and none alone is too heavy for a transformer.
     For each pole, gives the pole that hosts its transformer, that one's size, and the conductor
     of the span that feeds the pole.
     """
-    host, unit, conductor = np.full((3, len(street)), -1)
     first_customer = np.searchsorted(pole, np.arange(len(street) + 1))
-    starts = np.flatnonzero(np.diff(street, prepend=-1)).tolist()
-    for start, stop in zip(starts, [*starts[1:], len(street)], strict=True):
-        bounds = first_customer[start : stop + 1]
-        watts = np.array([_year(demand, slice(*pair)) for pair in pairwise(bounds)])
-        counts, dense = np.diff(bounds).tolist(), is_dense[start:stop].tolist()
-        for run in cheapest_runs(
-            Street(place_m[start:stop].tolist(), dense, counts, watts), choices
-        ):
-            first, middle, last = start + run.first, start + run.host, start + run.last
-            host[first : last + 1], unit[first : last + 1] = middle, run.unit
-            conductor[first:middle], conductor[middle + 1 : last + 1] = run.before, run.after
+    peak_w = _run_peaks(street, place_m, first_customer, demand, choices)
+    is_lone = (np.diff(first_customer) == 1) & ~is_dense
+    units = _transformers(peak_w, is_lone, choices)
+    before = _secondaries(peak_w, place_m, is_dense, choices, fed_from_first=False)
+    after = _secondaries(peak_w, place_m, is_dense, choices, fed_from_first=True)
+
+    host, unit, conductor = np.full((3, len(street)), -1)
+    for first, middle, last in _cheapest_runs(street, units.cost, before.cost, after.cost):
+        host[first : last + 1], unit[first : last + 1] = middle, units.size[first, last - first]
+        conductor[first:middle] = before.size[first, middle - first]
+        conductor[middle + 1 : last + 1] = after.size[middle, last - middle]
     return {"host": host, "unit": unit, "conductor": conductor}
 
 
-def _year(demand: Demand, customers: slice) -> np.ndarray:
-    """The customers' sum in each hour."""
-    scale = demand.scale[customers].astype(np.float32)
-    days = demand.shapes[demand.shape[customers]].reshape(len(scale), -1, DAY)
-    return (days * scale[:, None]).sum(axis=0).ravel()
+class _Cheapest(NamedTuple):
+    """By a run's first pole and its number of spans. The cost is infinite where nothing will do."""
+
+    cost: np.ndarray
+    size: np.ndarray  # a unit or a conductor
+
+
+def _run_peaks(
+    street: np.ndarray,
+    place_m: np.ndarray,
+    first_customer: np.ndarray,
+    demand: Demand,
+    choices: Choices,
+) -> np.ndarray:
+    """The year's peak by first pole and number of spans; infinite if no transformer can serve."""
+    # A run that is too heavy at its mean needs no look at its year.
+    mean_before_w = np.append(0, demand.mean_w.cumsum())[first_customer]
+    firsts = [np.arange(len(street))]
+    while len(first := firsts[-1][firsts[-1] + len(firsts) < len(street)]):
+        last = first + len(firsts)
+        fits = street[last] == street[first]
+        fits &= place_m[last] <= place_m[first] + 2 * choices.reach_m
+        fits &= mean_before_w[last + 1] - mean_before_w[first] <= choices.largest_w
+        firsts.append(first[fits])
+    first, spans = np.concatenate(firsts), np.repeat(range(len(firsts)), [*map(len, firsts)])
+    start, stop = first_customer[first], first_customer[first + spans + 1]
+    peak_w = np.full((len(street), len(firsts)), np.inf)
+    peak_w[first, spans] = peak_of_runs(demand, np.arange(len(demand)), start, stop)
+
+    peak_w[:, 0] = peak_w[:, 0].clip(max=choices.largest_w)
+    peak_w[peak_w > choices.largest_w] = np.inf
+    # Generation can make a run lighter than a part of it, which still has to be carried.
+    for count in range(1, len(firsts)):
+        has_heavy_part = np.isinf(peak_w[:-1, count - 1] + peak_w[1:, count - 1])
+        peak_w[:-1, count][has_heavy_part] = np.inf
+    return peak_w
+
+
+def _transformers(peak_w: np.ndarray, is_lone: np.ndarray, choices: Choices) -> _Cheapest:
+    found = _Cheapest(np.full(peak_w.shape, np.inf), np.full(peak_w.shape, -1))
+    is_unshared = is_lone[:, None] & (np.arange(peak_w.shape[1]) == 0)
+    for size in reversed(choices.units):
+        fits = (peak_w <= size.watts) & (is_unshared | size.may_share)
+        found.cost[fits], found.size[fits] = size.cost, size.unit
+    return found
+
+
+def _secondaries(
+    peak_w: np.ndarray,
+    place_m: np.ndarray,
+    is_dense: np.ndarray,
+    choices: Choices,
+    fed_from_first: bool,
+) -> _Cheapest:
+    """The line along each run, from a transformer on its first pole, or else on its last."""
+    found = _Cheapest(np.full(peak_w.shape, np.inf), np.full(peak_w.shape, -1))
+    found.cost[:, 0], span_m = 0, np.diff(place_m)
+    for spans in range(1, peak_w.shape[1]):
+        first = np.flatnonzero(np.isfinite(peak_w[:, spans]))
+        first = first[place_m[first + spans] - place_m[first] <= choices.reach_m]
+        length_m = place_m[first + spans] - place_m[first]
+        # By span, from the transformer outward, and by run.
+        left = np.arange(spans)[::-1, None]  # the spans beyond it
+        if fed_from_first:
+            host, beyond = first, first + spans - left
+            beyond_w, metres = peak_w[beyond, left], span_m[beyond - 1]
+        else:
+            host, beyond_w, metres = first + spans, peak_w[first, left], span_m[first + left]
+        watt_metres = (beyond_w * metres).sum(axis=0)
+        for wires, is_buried in (choices.overhead, False), (choices.underground, True):
+            for wire in reversed(wires):
+                fits = (beyond_w[0] <= wire.watts) & (watt_metres <= wire.watt_metres)
+                fits &= is_dense[host] == is_buried
+                found.cost[first[fits], spans] = wire.cost_per_m * length_m[fits]
+                found.size[first[fits], spans] = wire.conductor
+    return found
+
+
+def _cheapest_runs(
+    street: np.ndarray, unit_cost: np.ndarray, before_cost: np.ndarray, after_cost: np.ndarray
+) -> list[tuple[int, int, int]]:
+    """The first pole, the host and the last pole of the runs that serve all at the least cost."""
+    starts_street = (np.diff(street, prepend=-1) != 0).tolist()
+    cost_before, last_run = [0.0] + [math.inf] * len(street), dict[int, tuple[int, int, int]]()
+    for first, host, last, own_cost in _offers(unit_cost, before_cost, after_cost):
+        # Each street counts from zero, so that its design does not hang on others' rounding.
+        cost = own_cost if starts_street[first] else cost_before[first] + own_cost
+        if cost < cost_before[last + 1]:
+            cost_before[last + 1], last_run[last] = cost, (first, host, last)
+    runs = [last_run[len(street) - 1]]
+    while runs[-1][0]:
+        runs.append(last_run[runs[-1][0] - 1])
+    return runs
+
+
+def _offers(
+    unit_cost: np.ndarray, before_cost: np.ndarray, after_cost: np.ndarray
+) -> Iterator[tuple[int, int, int, float]]:
+    """Each run that can be built, with each host, and its cost: by last pole, shortest first."""
+    first, spans = np.nonzero(np.isfinite(unit_cost))
+    order = np.lexsort((spans, first + spans))
+    run, ahead = np.nonzero(np.arange(unit_cost.shape[1]) <= spans[order, None])
+    first, spans = first[order[run]], spans[order[run]]
+    cost = unit_cost[first, spans] + before_cost[first, ahead]
+    cost += after_cost[first + ahead, spans - ahead]
+    columns = first, first + ahead, first + spans, cost
+    return zip(*(column[np.isfinite(cost)].tolist() for column in columns), strict=True)

@@ -10,7 +10,6 @@ import numpy as np
 from gridweave.flow import peaks
 from gridweave.model import codes
 from gridweave.model.circuit import Circuit
-from gridweave.model.tree import Tree
 from gridweave.standards.catalogue import in_parallel
 
 
@@ -120,11 +119,9 @@ def peak_excess_w(circuit: Circuit) -> np.ndarray:
     is_single = (shares.max(axis=1) == 1) & ~circuit.is_loop[customers]
     if not is_single.any():
         return np.zeros(len(circuit))
-    tree = Tree(np.where(circuit.is_low, circuit.parent, -1))
     excess = (shares - (1 - shares) / 2) * is_single[:, None]
-    by_phase = [peaks.peak_below(tree, customers, circuit.demand, part) for part in excess.T]
     is_three_phase = circuit.is_low & (circuit.line_phases == codes.THREE_PHASE)
-    return is_three_phase * np.max(by_phase, axis=0).clip(0)
+    return is_three_phase * peaks.weighted_low_voltage_peak_w(circuit, excess.T)
 
 
 def enlarge(circuit: Circuit, lines: np.ndarray, use: str = "service") -> None:
