@@ -12,6 +12,7 @@ DEMO_RECIPE = {
     "name": "demo",
     "title": "Demo: synthetic distribution networks on a sample of Kotka, Finland",
     "inputs": {"osm": SAMPLE},
+    "ensemble": {"spread": "full"},
 }
 
 

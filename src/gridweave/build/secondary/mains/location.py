@@ -6,9 +6,10 @@ dropping sites.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy import optimize, sparse
+
+from gridweave.support.compiled import compiled
 
 _EXACT_PAIRS = 1500
 # Dearer than any site, so that a load with no second site in reach keeps its first.
@@ -75,7 +76,7 @@ class _State(NamedTuple):
     second: np.ndarray  # and from the next cheapest
 
 
-@numba.njit(cache=True)
+@compiled
 def _search(sites_of: _Lists, loads_of: _Lists, opening: np.ndarray) -> np.ndarray:
     sites, loads = len(opening), len(sites_of.starts) - 1
     state = _State(
@@ -101,7 +102,7 @@ def _search(sites_of: _Lists, loads_of: _Lists, opening: np.ndarray) -> np.ndarr
     return state.is_open
 
 
-@numba.njit(cache=True)
+@compiled
 def _best_opening(
     site: int, loads_of: _Lists, opening: np.ndarray, state: _State, relief: np.ndarray
 ) -> tuple[int, int]:
@@ -122,7 +123,7 @@ def _best_opening(
     return saving + most, replaced
 
 
-@numba.njit(cache=True)
+@compiled
 def _toggle(site: int, sites_of: _Lists, loads_of: _Lists, state: _State) -> None:
     """Open or close a site, and find the two cheapest for each load in its reach."""
     state.is_open[site] = not state.is_open[site]

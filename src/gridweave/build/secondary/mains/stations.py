@@ -2,7 +2,6 @@
 
 import heapq
 
-import numba
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
@@ -13,6 +12,7 @@ from gridweave.build.secondary.mains.joints import Joints
 from gridweave.flow.peaks import peak_of_groups
 from gridweave.model.demand import Demand
 from gridweave.standards.rules import Mains
+from gridweave.support.compiled import compiled
 
 # The loads of an overloaded transformer get this much dearer to carry, until another is opened.
 _MARKUP = 1.2
@@ -66,7 +66,7 @@ def _whole(cost: np.ndarray) -> np.ndarray:
     return np.ceil(cost).astype(np.int64)
 
 
-@numba.njit(cache=True)
+@compiled
 def _within(
     starts: np.ndarray, ends: np.ndarray, metres: np.ndarray, sources: np.ndarray, reach_m: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
