@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 import shapely
+from towns import grid_town
 
+import gridweave
 from gridweave.build.layout.gaps import closest_pairs
 from gridweave.build.layout.segments import join_pieces, node_lines, tidy
 from gridweave.inputs.settings import Roads
@@ -60,3 +62,12 @@ def test_joined_roads_are_one_piece_and_lose_no_length(seed):
     assert join_pieces(joined)[1] == []
     before, after = (shapely.length(shapely.linestrings(s)).sum() for s in (segments, joined))
     assert after == pytest.approx(before + sum(lengths), abs=0.02 * len(lengths) + 1e-6)
+
+
+def test_a_road_that_strays_to_null_island_is_named(tmp_path):
+    town = grid_town(centre=(-87.6, 41.9))
+    files, roads = town.write(tmp_path), town.lines()
+    roads.loc[len(roads), "geometry"] = shapely.LineString([town.centre, (0, 0)])
+    files["roads"].write_text(roads.to_json())
+    with pytest.raises(gridweave.InputError, match=r"roads\.geojson: .* longitude 0, latitude 0"):
+        gridweave.build_package(out="package", **files)

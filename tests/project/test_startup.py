@@ -62,3 +62,19 @@ def test_compiled_code_runs_from_a_read_only_place(has_own_cache, second_run, tm
     command = [sys.executable, "-c", "import kernel"]
     printed = [subprocess.check_output(command, env=environment, text=True) for _ in range(2)]
     assert [text.strip() for text in printed] == ["42 0", second_run]
+
+
+def test_only_our_own_compiling_is_announced_and_only_once(tmp_path):
+    code = """
+import logging, sys, numba
+from gridweave.support.compiled import compiled
+logging.basicConfig(stream=sys.stdout, format="%(message)s")
+logging.getLogger("gridweave").setLevel("INFO")
+print(numba.njit(lambda: 1)())
+__name__ = "gridweave.example"
+print(compiled(lambda: 2)(), compiled(lambda: 3)())
+"""
+    theirs, note, ours = subprocess.check_output(
+        [sys.executable, "-c", code], text=True
+    ).splitlines()
+    assert (theirs, ours) == ("1", "2 3") and note.startswith("Compiling")
