@@ -9,6 +9,7 @@ from gridweave.build.layout.clearance import Clearance
 from gridweave.build.layout.ground import Ground
 from gridweave.build.layout.habits import Habits
 from gridweave.build.layout.segments import closest_points
+from gridweave.build.layout.taps import Taps
 from gridweave.build.layout.through import Branches, find_branches
 from gridweave.build.secondary.buildings import share_points
 from gridweave.build.secondary.plan import Survey
@@ -24,9 +25,6 @@ _OTHER_DEPTHS_M = 12, 20, 30, 45
 _POLE_REACH_M = 45
 # Lot lines and trees, which we cannot see, put a pole about this far from the middle of its yards.
 _POLE_SCATTER_M = 20
-_TAPS_TRIED = 6
-# A side street that leads to a tap is often needed anyway, so it counts for this share.
-_LEAD_SHARE = 0.5
 
 
 @dataclass
@@ -40,8 +38,8 @@ class Blocks:
     spans: np.ndarray  # pairs of poles. No two cross.
     span_m: np.ndarray
     span_crosses_street: np.ndarray
-    tap: np.ndarray  # per pole: the place that a lateral ending there would tap
-    tap_cost_m: np.ndarray  # infinite if no street is in reach
+    taps: Taps
+    clearance: Clearance
 
 
 def draw_blocks(ground: Ground, habits: Habits, chance: np.random.Generator) -> Blocks:
@@ -53,8 +51,8 @@ def draw_blocks(ground: Ground, habits: Habits, chance: np.random.Generator) -> 
     through = links.segments(branches.is_through)
     through_place = _places_within_a_service(survey, through)
 
-    clearance = Clearance(ground.streets, through, homes, ground.obstacles)
     first, building, _ = share_points(homes)
+    clearance = Clearance(ground.streets, through, homes[first], ground.obstacles)
     wanting = np.flatnonzero((is_in_block & np.isnan(through_place))[first])
     yards, has_yard = _yards(homes[first[wanting]], habits.yard_depth_m, clearance)
     pole_of = np.full(len(first), -1)
@@ -62,11 +60,10 @@ def draw_blocks(ground: Ground, habits: Habits, chance: np.random.Generator) -> 
     spans, span_m = _spans(poles, clearance, habits.longest_span_m)
     crosses = clearance.crosses_a_street(*poles[spans.T])
 
-    sites = ground.stops
-    lead_m = branches.lead_m[links.link_at(sites)]
-    lead_m[(lead_m > 0) & ~clearance.is_on_a_street(links.point_at(sites))] = np.inf  # a spur
-    site, cost_m = _taps(poles, links.point_at(sites), lead_m, clearance, habits.longest_span_m)
-    lines = spans, span_m, crosses, sites[site], cost_m
+    points, lead_m = links.point_at(ground.stops), branches.lead_m[links.link_at(ground.stops)]
+    is_no_spur = (lead_m == 0) | clearance.is_on_a_street(points)
+    taps = Taps(ground.stops[is_no_spur], points[is_no_spur], lead_m[is_no_spur])
+    lines = spans, span_m, crosses, taps, clearance
     return Blocks(is_in_block, through_place, pole_of[building], poles, *lines)
 
 
@@ -141,21 +138,3 @@ def _spans(poles: np.ndarray, clearance: Clearance, longest_m: float) -> tuple[n
     spans, metres = spans[metres <= longest_m], metres[metres <= longest_m]
     is_clear = clearance.is_clear(poles[spans[:, 0]], poles[spans[:, 1]])
     return spans[is_clear], metres[is_clear]
-
-
-def _taps(
-    poles: np.ndarray, sites: np.ndarray, lead_m: np.ndarray, clearance: Clearance, reach_m: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each pole, the cheapest site that a clear line reaches, and what that tap costs."""
-    site, cost_m = np.zeros(len(poles), dtype=int), np.full(len(poles), np.inf)
-    for among in np.flatnonzero(lead_m == 0), np.flatnonzero(np.isfinite(lead_m)):
-        if not len(among):
-            continue
-        ranks = list(range(1, min(_TAPS_TRIED, len(among)) + 1))
-        distances, nearest = KDTree(sites[among]).query(poles, ranks)
-        for tried, metres in zip(among[nearest].T, distances.T, strict=True):
-            price_m = metres + _LEAD_SHARE * lead_m[tried]
-            better = np.flatnonzero((price_m < cost_m) & (metres > 1) & (metres <= reach_m))
-            better = better[clearance.is_clear(poles[better], sites[tried[better]])]
-            site[better], cost_m[better] = tried[better], price_m[better]
-    return site, cost_m

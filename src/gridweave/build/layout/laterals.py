@@ -26,11 +26,9 @@ def serve_from_behind(ground: Ground, habits: Habits) -> Survey:
         return ground.survey
     survey, chance = ground.survey, np.random.default_rng(habits.seed)
     blocks = draw_blocks(ground, habits, chance)
-    laterals = _draw(blocks, chance)
+    laterals, taps = _tapped(_draw(blocks, chance), blocks, habits.longest_span_m)
     if not laterals:
         return survey
-    ends = np.array([[poles[0], poles[-1]] for poles in laterals])
-    taps = np.where(np.isfinite(blocks.tap_cost_m[ends]), blocks.tap[ends], np.nan)
     links, pole_places = survey.links.with_laterals(taps, [blocks.poles[row] for row in laterals])
 
     # Each takes its own pole, or a through road, or any near pole; or else it keeps its street.
@@ -47,14 +45,25 @@ def serve_from_behind(ground: Ground, habits: Habits) -> Survey:
 
 
 def _draw(blocks: Blocks, chance: np.random.Generator) -> list[list[int]]:
-    """Rows of poles that can be tapped, each from its cheaper end on."""
+    """Rows of poles."""
     cost = blocks.span_m + _STREET_CROSSING_M * blocks.span_crosses_street
     order = np.argsort(cost * chance.lognormal(0, _UNSEEN_COST, len(cost)), kind="stable")
     spans = blocks.spans[order]
-    rows = _take_in_strays(_string(spans), spans)
-    tap_m = blocks.tap_cost_m
-    rows = [row if tap_m[row[0]] <= tap_m[row[-1]] else row[::-1] for row in rows]
-    return [row for row in rows if np.isfinite(tap_m[row[0]])]
+    return _take_in_strays(_string(spans), spans)
+
+
+def _tapped(
+    rows: list[list[int]], blocks: Blocks, reach_m: float
+) -> tuple[list[list[int]], np.ndarray]:
+    """The rows that reach a street, each from its cheaper end on, and their two ends' taps."""
+    ends = blocks.poles[[pole for row in rows for pole in (row[0], row[-1])]]
+    places, cost_m = (
+        v.reshape(-1, 2) for v in blocks.taps.cheapest(ends, blocks.clearance, reach_m)
+    )
+    is_backward = cost_m[:, 1] < cost_m[:, 0]
+    places[is_backward] = places[is_backward, ::-1]
+    kept = np.flatnonzero(~np.isnan(places[:, 0]))
+    return [rows[n][::-1] if is_backward[n] else rows[n] for n in kept], places[kept]
 
 
 def _string(spans: np.ndarray) -> list[list[int]]:

@@ -56,7 +56,7 @@ def _hang_on_poles(
     for (its_site, building), rows in sorted(owners.groupby(["site", "building"]).indices.items()):
         if its_site != last_site:
             last_site, number, load_w = its_site, 0, 0.0
-        own_w = demand.take(customers[rows]).without_spare_shapes().total()
+        own_w = demand.take(customers[rows]).total()
         if np.max(load_w + own_w) > largest_w:
             number, load_w = number + 1, 0.0
         part[building], load_w = number, load_w + own_w
