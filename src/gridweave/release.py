@@ -2,6 +2,8 @@
 
 import re
 import shutil
+from contextlib import ExitStack
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -25,15 +27,17 @@ from gridweave.package.descriptor import (
 from gridweave.package.ensemble import load, versions_in
 from gridweave.package.listings import check_listings, point_root_at, project_folder, write_index
 from gridweave.package.output import check_folder
-from gridweave.package.verify import verify_package
+from gridweave.package.verify import Verification
 from gridweave.support import progress
 from gridweave.support.files import Source
 from gridweave.support.workers import start_workers
 from gridweave.validate.gates import BASELINES, read_baseline, read_gates
 from gridweave.validate.metrics import Metrics
 from gridweave.validate.references import read_references
-from gridweave.validate.run import write_report
+from gridweave.validate.run import WORKER_MODULES, write_report
 from gridweave.validate.targets import open_target
+
+_WORKER_MODULES = "gridweave.build.ensemble.tasks", *WORKER_MODULES
 
 
 class Release(NamedTuple):
@@ -116,16 +120,20 @@ def publish_release(
     limits, usual = read_gates(gates), BASELINES / f"{settings.name}.json"
     baseline = baseline or (usual if usual.exists() else None)
     expected = {} if baseline is None else read_baseline(baseline, limits)
-    region = read_inputs(settings)
     references = [(reference.edges, reference.root) for reference in settings.references]
-    sections = read_references(references, region.substations.lonlat, settings.inputs.crs)
 
     rejected = scratch / f"{settings.name}-rejected"
-    with work_folder(scratch / settings.name) as work, start_workers(workers, scheduler) as pool:
+    with ExitStack() as held:
+        pool = held.enter_context(start_workers(workers, scheduler, _WORKER_MODULES))
+        region = read_inputs(settings)
+        sections = read_references(references, region.substations.lonlat, settings.inputs.crs)
+        work = held.enter_context(work_folder(scratch / settings.name))
         draft = build_draft(region, work, pool)
-        target = open_target(verify_package(draft))
+        verification = Verification(load(draft))
+        target = replace(open_target(verification.ensemble), member=verification.member)
         report = draft / paths.REPORT
         metrics = write_report(target, sections, limits, expected, pool, report, partial=False)
+        verification.finish()
         shutil.rmtree(rejected, ignore_errors=True)
         if not metrics["gates"]["passed"]:
             report.rename(rejected)

@@ -122,3 +122,18 @@ def test_the_root_descriptor_is_the_newest_demo_and_is_valid():
     root, newest = gridweave.load(ROOT / "datapackage.json"), gridweave.load(ROOT / "releases/demo")
     assert root.path == newest.path and root.descriptor == newest.descriptor
     assert frictionless.validate(str(ROOT / "datapackage.json")).valid
+
+
+def test_a_bad_row_in_the_last_member_stops_a_release(tmp_path, monkeypatch):
+    member = gridweave.Ensemble.member
+
+    def with_a_wild_setpoint(ensemble, number):
+        network = member(ensemble, number)
+        if number == 2:
+            network.nodes.loc[0, "setpoint_pu"] = 2.0
+        return network
+
+    monkeypatch.setattr(gridweave.Ensemble, "member", with_a_wild_setpoint)
+    with pytest.raises(gridweave.PackageError, match="member 2, table nodes: setpoint_pu"):
+        publish(grid_town(2, 9).recipe(tmp_path / "in", members=2))
+    assert not Path("releases").exists()

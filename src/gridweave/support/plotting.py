@@ -1,5 +1,7 @@
 """The look of every figure. Nothing here touches pyplot or the caller's settings."""
 
+import base64
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +30,14 @@ def drawing() -> Iterator[None]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+def svg_address(figure: Figure) -> str:
+    """The figure painted as SVG, in an address that a page can show offline."""
+    buffer = io.BytesIO()
+    with drawing():
+        figure.savefig(buffer, format="svg", dpi=110, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
 def panels(columns: int, rows: int = 1, height: float = 2.9) -> tuple[Figure, np.ndarray]:

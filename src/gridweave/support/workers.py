@@ -1,14 +1,16 @@
 """Running independent tasks here, on local cores or on a Dask cluster."""
 
+import gc
 import os
 import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -59,8 +61,14 @@ class Workers:
 
 
 @contextmanager
-def start_workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
-    """A Dask cluster, or `count` local processes: one per core unless told."""
+def start_workers(
+    count: int | None = None, scheduler: str | None = None, preload: Sequence[str] = ()
+) -> Iterator[Workers]:
+    """A Dask cluster, or `count` local processes: one per core unless told.
+
+    Given modules to `preload`, local processes start at once and import them, while the caller
+    does what needs only one core.
+    """
     if count is not None and scheduler:
         raise InputError("Give either --workers or --scheduler, not both.")
     if count is not None and count < 1:
@@ -73,9 +81,11 @@ def start_workers(count: int | None = None, scheduler: str | None = None) -> Ite
         yield Workers(lambda task, *arguments: Finished(task(*arguments)), 1)
     else:
         pool = loky.ProcessPoolExecutor(
-            count, initializer=_end_with_parent, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
+            count, initializer=_prepare, initargs=(os.getpid(), preload), env=_WORKER_ENVIRONMENT
         )
         try:
+            if preload:
+                pool.submit(int)  # loky starts its processes with the first task
             yield Workers(pool.submit, 6 * count)
         except BrokenExecutor as error:
             raise InputError(
@@ -84,6 +94,13 @@ def start_workers(count: int | None = None, scheduler: str | None = None) -> Ite
             ) from error
         finally:
             pool.shutdown(kill_workers=True)
+
+
+def _prepare(parent: int, modules: Sequence[str]) -> None:
+    _end_with_parent(parent)
+    for name in modules:
+        import_module(name)
+    gc.freeze()  # or each full collection would pass over all that the imports made
 
 
 def _end_with_parent(parent: int) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gridweave.model import tables
 from gridweave.model.network import Network, Station, stations, urban_and_rural
 from gridweave.support import progress
 from gridweave.support.workers import Workers
@@ -64,7 +63,7 @@ class Survey:
         self.usage, self.members = Usage(), list[Member]()
         self.map = MapLayers(self.first, self.usage)
         self.first_extremes = Extremes.unsolved(len(self.first.circuit))
-        self._owners = tables.substation_ids(self.first.circuit, target.first._atlas)
+        self._first_rows: dict[str, np.ndarray] = {}  # by substation
 
     def run(self, workers: Workers) -> None:
         """Solve every substation of every member."""
@@ -135,6 +134,7 @@ class Survey:
             feeders += _named_feeders(network, station, operation)
         if shape is self.first:
             self.first_extremes = extremes
+            self._first_rows = {station.id: np.sort(station.rows) for station in solving.stations}
         self.map.add(network, self.usage.add(network), extremes)
 
         everyone = np.arange(len(shape.circuit))
@@ -170,7 +170,7 @@ class Survey:
             proofs = given.set_index("substation_id")[wanted].to_dict("index")
         for station in self.members[0].stations:
             name = station["substation_id"]
-            rows = np.flatnonzero(self._owners == name)
+            rows = self._first_rows[name]
             size = {"nodes": len(rows), "total_km": shape.length_m[rows].sum() / 1e3}
             motifs = {"motifs": shape.motifs(rows)}
             found.append(station | combine([station]) | size | motifs | proofs.get(name, {}))
@@ -179,7 +179,7 @@ class Survey:
     def _urban_and_rural(self) -> dict[str, Any]:
         shape, result = self.first, {}
         for kind, name in zip(("urban", "rural"), urban_and_rural(shape.network), strict=True):
-            rows = np.flatnonzero(self._owners == name)
+            rows = self._first_rows[name]
             motifs, km = shape.motifs(rows), shape.length_m[rows].sum() / 1e3
             solved = [s for m in self.members for s in m.stations if s["substation_id"] == name]
             result[kind] = {

@@ -104,7 +104,7 @@ def _sum_up(
 ) -> tuple[dict[str, Any], Extremes]:
     """Only running extremes are kept, so a year needs no more memory."""
     demand, extremes = circuit.demand, Extremes.unsolved(len(circuit))
-    converged, unbalance_pct, supplied_wh, counted, count = True, 0.0, 0.0, [], 0
+    converged, unbalance_pct, supplied_wh, drawn_wh, count = True, 0.0, 0.0, 0.0, 0
     for hour, solved in hours:
         count += 1
         converged &= solved.converged
@@ -112,8 +112,7 @@ def _sum_up(
             extremes.include(solved)
             unbalance_pct = max(unbalance_pct, _largest(solved.unbalance_pct))
             supplied_wh += solved.supplied_w
-            counted.append(hour)
-    drawn_wh = demand.total()[counted].sum()
+            drawn_wh += demand.at(np.array([hour])).sum()
 
     limits = circuit.standard.limits
     low, high = extremes.low_pu[circuit.is_customer], extremes.high_pu[circuit.is_customer]

@@ -24,6 +24,8 @@ from gridweave.validate.section import Section
 from gridweave.validate.targets import Target, open_target
 from gridweave.validate.trust import trust, uses_known_lines
 
+#: What the tasks of a report import.
+WORKER_MODULES = "gridweave.validate.operation", "gridweave.support.plotting"
 _GRIDS = 5, 7
 _GRID_SHIFT = 0.5
 _MAX_GRID = 200
@@ -74,7 +76,10 @@ def validate_target(
     limits = read_gates(gates)
     expected = {} if baseline is None else read_baseline(baseline, limits)
     check_report_folder(Path(out))
-    with output_folder(Path(out), "validate") as draft, start_workers(workers) as pool:
+    with (
+        output_folder(Path(out), "validate") as draft,
+        start_workers(workers, preload=WORKER_MODULES) as pool,
+    ):
         with progress.stage("Reading networks"):
             opened = open_target(target, crs)
             atlas = opened.first._atlas
@@ -124,5 +129,5 @@ def write_report(
         metrics = Metrics(measured | {"gates": plain(verdict), "trust": how_far})
         folder.mkdir(exist_ok=True)
         write_json(folder / "metrics.json", metrics)
-        write_text(folder / "index.html", render(metrics, survey))
+        write_text(folder / "index.html", render(metrics, survey, pool))
     return metrics

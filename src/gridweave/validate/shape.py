@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
+from scipy.sparse import csr_array
 
 from gridweave.model import codes
 from gridweave.model.network import Network, totals
@@ -19,9 +21,6 @@ class Shape:
         tree, fed = circuit.tree, circuit.parent >= 0
         self.network, self.circuit = network, circuit
         self.lonlat = shapely.get_coordinates(atlas.points[circuit.node])
-        self.graph = adjacency(
-            np.column_stack([np.flatnonzero(fed), circuit.parent[fed]]), len(fed)
-        )
         self.length_m = fed * atlas.length_m[circuit.edge]
         self.hop = tree.sum_above(fed.astype(int))
         self.reach_m = tree.sum_above(self.length_m).round(3)
@@ -30,14 +29,20 @@ class Shape:
     def samples(self, rows: np.ndarray) -> Samples:
         """Degree is taken in the subgraph that `rows` induce."""
         return {
-            "degree": self.graph[rows][:, rows].sum(axis=1),
+            "degree": self._induced(rows).sum(axis=1),
             "hop": self.hop[rows],
             "reach": self.reach_m[rows],
             "flow": log_kilowatts(self.flow_w[rows]),
         }
 
     def motifs(self, rows: np.ndarray) -> dict[str, int]:
-        return count_motifs(self.graph[rows][:, rows])
+        return count_motifs(self._induced(rows))
+
+    def _induced(self, rows: np.ndarray) -> csr_array:
+        """The graph among these rows, at a cost that grows with their number alone."""
+        parent = pd.Index(rows).get_indexer(self.circuit.parent[rows])
+        fed = np.flatnonzero(parent >= 0)
+        return adjacency(np.column_stack([fed, parent[fed]]), len(rows))
 
     def totals(self) -> dict[str, Any]:
         """The network's own totals, and those that need the graph."""

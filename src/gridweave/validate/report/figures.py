@@ -1,7 +1,5 @@
 """The paper's figures, redrawn from the metrics."""
 
-import base64
-import io
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -28,13 +26,13 @@ Part = dict[str, Any]
 
 
 class Picture(NamedTuple):
+    figure: Figure
     caption: str
-    source: str
 
 
 def network_pictures(metrics: Metrics, survey: Survey) -> Iterator[Picture]:
-    yield _picture(_voltages(survey), "Voltage and loading in member 0, by OpenDSS.")
-    yield _picture(
+    yield Picture(_voltages(survey), "Voltage and loading in member 0, by OpenDSS.")
+    yield Picture(
         _histograms(
             {name: [("Member 0", d["member_0"], d)] for name, d in metrics["distributions"].items()}
         ),
@@ -49,17 +47,17 @@ def network_pictures(metrics: Metrics, survey: Survey) -> Iterator[Picture]:
             ]
             for name in EDGES
         }
-        yield _picture(_histograms(series), "The most urban and the most rural substation.")
-        yield _picture(
+        yield Picture(_histograms(series), "The most urban and the most rural substation.")
+        yield Picture(
             _motifs_by_size(metrics), "Motifs against the size of each substation's network."
         )
     if metrics["members"] > 1:
-        yield _picture(_motifs_by_member(metrics), "Motifs in each member.")
+        yield Picture(_motifs_by_member(metrics), "Motifs in each member.")
     if grid := metrics["ensemble"]["hausdorff"]:
         figure, axes = panels(2, height=4.4)
         _grid(axes[0], grid, "mean_m", "Mean over pairs of members (m)")
         _grid(axes[1], grid, "max_m", "Largest over pairs of members (m)")
-        yield _picture(
+        yield Picture(
             figure,
             f"Hausdorff distance between the primary lines of the first {grid['members']} members. "
             "Dotted cells hold no line.",
@@ -71,10 +69,10 @@ def reference_pictures(result: Part, homes: SameHomes | None) -> Iterator[Pictur
         name: [("Synthetic", h["member_0"], h), ("Actual", h["reference"], None)]
         for name, h in result["histograms"].items()
     }
-    yield _picture(
+    yield Picture(
         _histograms(series), "Distributions, in the default bins. Whiskers span the members."
     )
-    yield _picture(
+    yield Picture(
         _same_homes(result, homes), "Motifs per node, and the same homes on both networks."
     )
     layers = {
@@ -89,15 +87,7 @@ def reference_pictures(result: Part, homes: SameHomes | None) -> Iterator[Pictur
             _grid(axis, grid, layer, f"{grid['size']} by {grid['size']}{shifted}")
         for axis in axes[count:]:
             axis.remove()
-        yield _picture(figure, f"{caption} Dotted cells have no reference data and are not scored.")
-
-
-def _picture(figure: Figure, caption: str) -> Picture:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", dpi=110, metadata={"Date": None, "Creator": None})
-    return Picture(
-        caption, "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
-    )
+        yield Picture(figure, f"{caption} Dotted cells have no reference data and are not scored.")
 
 
 def _histograms(series: dict[str, list[tuple[str, Any, Any]]]) -> Figure:

@@ -1,10 +1,14 @@
 """Putting the report's page together."""
 
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
 import pandas as pd
 
 from gridweave import __version__
-from gridweave.support.plotting import drawing
+from gridweave.support.plotting import drawing, svg_address
 from gridweave.support.templating import environment
+from gridweave.support.workers import Workers
 from gridweave.validate.calibration import NEAR_M
 from gridweave.validate.chance import SHIFT_M
 from gridweave.validate.measure import Survey
@@ -21,14 +25,29 @@ _HABITS = {
 }
 
 
-def render(metrics: Metrics, survey: Survey) -> str:
-    """The text of index.html."""
+class _Painting(NamedTuple):
+    """A picture that is with the workers until the page asks for its source."""
+
+    caption: str
+    future: Any
+
+    @property
+    def source(self) -> str:
+        return self.future.result()
+
+
+def render(metrics: Metrics, survey: Survey, pool: Workers) -> str:
+    """The text of index.html. The workers paint the pictures while the map is packed here."""
+
+    def paint(pictures: Iterable[figures.Picture]) -> list[_Painting]:
+        return [_Painting(p.caption, pool.submit(svg_address, p.figure)) for p in pictures]
+
     actual_lines = [c.section.lines for c in survey.comparisons if c.section.lines is not None]
     actual_lines += [c.section.lower.mains for c in survey.comparisons if c.section.lower]
     with drawing():
-        pictures = list(figures.network_pictures(metrics, survey))
+        pictures = paint(figures.network_pictures(metrics, survey))
         by_reference = {
-            c.section.name: list(
+            c.section.name: paint(
                 figures.reference_pictures(metrics["references"][c.section.name], c.homes)
             )
             for c in survey.comparisons
