@@ -103,8 +103,8 @@ class Chains(Secondary):
     largest_usual_kva: Positive
     """A heavier site gets a bank. Larger sizes are for a single home that needs one."""
 
-    def with_reach(self, share: float) -> "Chains":
-        return self.model_copy(update={"max_span_m": share * self.max_span_m})
+    def with_reach(self, factor: float) -> "Chains":
+        return self.model_copy(update={"max_span_m": min(factor, 1) * self.max_span_m})
 
 
 class Streets(Secondary):
@@ -125,8 +125,8 @@ class Streets(Secondary):
     higher_voltage_kva: Positive
     """A commercial customer with a larger peak gets the highest three-phase voltage."""
 
-    def with_reach(self, share: float) -> "Streets":
-        return self.model_copy(update={"reach_m": share * self.reach_m})
+    def with_reach(self, factor: float) -> "Streets":
+        return self.model_copy(update={"reach_m": min(factor, 1) * self.reach_m})
 
 
 class Mains(Secondary):
@@ -155,10 +155,10 @@ class Mains(Secondary):
     smallest_kiosk_kva: Positive
     """The smallest one in a town, where lines are cable."""
 
-    def with_reach(self, share: float) -> "Mains":
+    def with_reach(self, factor: float) -> "Mains":
         """Few mains reach the limit. Their usual length goes with the root of a station's cost."""
-        changes = {"longest_main_m": share * self.longest_main_m}
-        return self.model_copy(update=changes | {"station_cost": share**2 * self.station_cost})
+        changes = {"longest_main_m": min(factor, 1) * self.longest_main_m}
+        return self.model_copy(update=changes | {"station_cost": factor**2 * self.station_cost})
 
 
 class Solving(Settings):
@@ -238,8 +238,8 @@ class HabitRanges(Settings):
     """How far behind a home, seen from its street, such a lateral should pass."""
     through_customers: tuple[Positive, Positive] = (30, 170)
     """A road that leads to this many customers is in no block, and serves its own front."""
-    secondary_reach: tuple[Share, Share] = (0.6, 1.0)
-    """A factor on `reach_m`, `max_span_m` or `longest_main_m`, whichever `[secondary]` has."""
+    secondary_reach: tuple[Positive, Positive] = (0.6, 1.0)
+    """Under 1, cuts `reach_m`, `max_span_m` or `longest_main_m`. Squared, scales `station_cost`."""
     feeder_size: tuple[Share, Share] = (0.7, 1.0)
     """A factor on `primary.feeder_capacity_kw` and `primary.feeder_customers`."""
 
