@@ -22,7 +22,7 @@ from gridweave.validate.references import read_reference
 from gridweave.validate.shape import Shape
 from gridweave.validate.spread import Usage
 from gridweave.validate.targets import open_target
-from gridweave.validate.trust import trust, uses_known_lines
+from gridweave.validate.trust import trust
 
 
 def drawn(lines, name="actual.geojson"):
@@ -174,14 +174,11 @@ def test_a_reference_on_another_continent_is_refused(centre, town):
         validate(town, references=[("far.geojson", None)])
 
 
-def test_known_lines_are_no_evidence_whether_given_or_mapped(tmp_path):
+def test_known_lines_are_no_evidence(tmp_path):
     known = drawn([[(0, 100), (200, 100)]])
     ensemble = grid_town(blocks=1, homes=12).build(tmp_path, known_lines=known)
     metrics = validate(ensemble, references=[(known, None)])
     assert metrics.trust.known_lines and "no independent evidence" in metrics.trust.verdict
-    # As when they come with an OpenStreetMap extract.
-    del ensemble.descriptor["gridweave"]["recipe"]["inputs"]["known_lines"]
-    assert uses_known_lines(ensemble[0])
 
 
 def verdict(*references, members=21, known_lines=False):

@@ -77,7 +77,7 @@ def validation_summary(metrics: dict[str, Any]) -> Iterator[str]:
             f"and {ensemble['homes_switching_pct']:.1f}% of their substations",
         )
     for name, result in metrics["references"].items():
-        yield from _reference_rows(name, result)
+        yield from _reference_rows(name, result, metrics["members"])
         yield from _level_rows(result.get("levels", {}))
     first, *rest = textwrap.wrap(metrics["trust"]["verdict"], _TEXT_WIDTH)
     yield row("Trust", first)
@@ -114,19 +114,23 @@ def _beside_actual(feeders: dict[str, Any]) -> Iterator[str]:
             yield row("", f"{band['label']}: {median}, {place} {accepted}")
 
 
-def _reference_rows(name: str, result: dict[str, Any]) -> Iterator[str]:
+def _reference_rows(name: str, result: dict[str, Any], members: int) -> Iterator[str]:
     calibration = result["calibration"]
     compared = counted(calibration["compared"], "statistic")
-    yield row(name, f"the members' range holds {calibration['held']} of {compared}")
+    holds = f"the members' range holds {calibration['held']} of {compared}"
+    yield row(name, holds if members > 1 else "beside one network, which has no range")
     for found in calibration["statistics"].values():
         actual, low, high = (figure(found[key]) for key in ("actual", "lowest", "highest"))
         place = f"{'inside' if found['held'] else 'outside'} {low} to {high}"
         rank = f"above {found['rank']} of {found['members']}"
-        yield row("", f"{found['label']}: {actual}, {place}, {rank}")
+        beside = f"{place}, {rank}" if members > 1 else f"synthetic {low}"
+        yield row("", f"{found['label']}: actual {actual}, {beside}")
     if forecast := calibration["forecast"]:
         moved = forecast["shifted_skill"]
-        by_chance = "" if moved is None else f", moved {forecast['shift_m']} m {moved:.2f}"
-        yield row("", f"Brier skill {forecast['skill']:.2f}{by_chance}")
+        by_chance = "" if moved is None else f", by chance {moved:.2f}"
+        yield row(
+            "", f"Brier skill at {forecast['tolerance_m']} m: {forecast['skill']:.2f}{by_chance}"
+        )
     if (apart := result.get("mean_distance_m")) is not None:
         yield row("", f"{apart:.0f} m apart, by chance {result['shifted_mean_distance_m']:.0f}")
     if scores := ", ".join(f"{key} {figure(value)}" for key, value in result["kl"].items()):

@@ -22,16 +22,13 @@ def uses_known_lines(network: Network) -> bool:
     """Whether the package that it comes from was built with lines of the actual network."""
     if network._origin is None:
         return False
-    build = network._origin.descriptor["gridweave"]
-    # Power lines that came with a map are in no setting, so only the build's note tells of them.
-    is_noted = any("km of known lines" in note for note in build["notes"])
-    return is_noted or bool(build["recipe"]["inputs"].get("known_lines"))
+    return bool(network._origin.descriptor["gridweave"]["summary"].get("known_km"))
 
 
 def trust(metrics: Part, known_lines: bool) -> Part:
     """A verdict, and the findings that it rests on."""
     references = metrics["references"]
-    findings = [_finding(name, result) for name, result in references.items()]
+    findings = [_finding(name, result, metrics["members"]) for name, result in references.items()]
     findings += [_variety(metrics), _other_evidence(metrics["feeders"])]
     return {
         "verdict": " ".join(_verdict(metrics, known_lines)),
@@ -113,11 +110,11 @@ def _on_routes(forecasts: list[Part]) -> str:
         )
     if all(beats_chance):
         return (
-            "The members' lines are nearer the actual ones than chance, but to within "
+            "The synthetic lines are nearer the actual ones than chance, but to within "
             f"{TOLERANCE_M} m they forecast them no better than a blind guess, so "
             "do not rely on any one route."
         )
-    return "The members are not shown to follow the actual lines, so do not rely on any one route."
+    return "The synthetic lines are not shown to follow the actual ones, so rely on no route."
 
 
 def _beats_chance(forecast: Part) -> bool:
@@ -125,11 +122,11 @@ def _beats_chance(forecast: Part) -> bool:
     return best_moved is not None and forecast["skill"] > best_moved
 
 
-def _finding(name: str, result: Part) -> str:
+def _finding(name: str, result: Part, members: int) -> str:
     calibration = result["calibration"]
     statistics, forecast = calibration["statistics"], calibration["forecast"]
     counts = f"{calibration['held']} of {counted(calibration['compared'], 'statistic')}"
-    sentences = [f"Against {name}: {counts} held."]
+    sentences = [f"Against {name}: {counts} held." if members > 1 else f"Against {name}."]
     if sizes := [
         _beside_range(statistics[key], unit) for key, unit in _SIZES.items() if key in statistics
     ]:
@@ -166,7 +163,7 @@ def _variety(metrics: Part) -> str:
     if metrics["members"] == 1:
         return "There is one member, so nothing shows how else the network could be built."
     return (
-        f"Two of the {metrics['members']} members differ on average in the route of "
+        f"Any two of the {metrics['members']} members differ on average in the route of "
         f"{ensemble['primary_apart_pct']:.0f}% of their primary, the transformer of "
         f"{ensemble['homes_switching_transformer_pct']:.0f}% of homes, and the substation of "
         f"{ensemble['homes_switching_pct']:.0f}%."
