@@ -20,6 +20,8 @@ from gridweave.validate.spread import SAME_GROUND_M
 _HABITS = {
     "behind_share": "Share of blocks served from behind",
     "longest_span_m": "Longest span there, m",
+    "yard_depth_m": "A pole's distance behind a home, m",
+    "through_customers": "Customers beyond a road that keeps its line",
     "secondary_reach": "Factor on a secondary's reach",
     "feeder_size": "Factor on a feeder's size",
 }
