@@ -39,6 +39,8 @@ def assert_same_verdict(some, every):
 @pytest.mark.parametrize("name", ["valley", "us_town", "us_valley", "eu_town"])
 def test_a_few_hours_give_the_figures_of_all(name, request):
     circuit = first_circuit(request.getfixturevalue(name))
+    # Low-voltage rows may stand anywhere among those of the primary.
+    circuit = circuit.take(np.append(0, 1 + np.random.default_rng(0).permutation(len(circuit) - 1)))
     some, every = picked(circuit), operate(circuit)
     assert_same_verdict(some, every)
     assert some.figures["hours_in_opendss"] < 8 < every.figures["hours_in_opendss"]

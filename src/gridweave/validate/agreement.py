@@ -55,7 +55,7 @@ def check_worst_hours(model: Model, worst: WorstCases) -> tuple[Differences, dic
             model.change_added_loads(intake_va)
         else:
             model.add_loads(worst.stand_ins, worst.phases, intake_va)
-        model.put_controls(step.controls)
+        model.put_controls(worst.controls(step))
         (theirs,) = model.through(np.array([step.hour]))
         if theirs.is_sound or (theirs.converged and step.solved.is_sound):
             figures = step.solved.figures.copy()

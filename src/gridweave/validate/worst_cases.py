@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridweave.flow.controls import Controls
 from gridweave.flow.replay import Step
 from gridweave.flow.solved_hour import HIGH_PU, LINE_PCT, LOW_PU, TRANSFORMER_PCT
 from gridweave.model import codes
@@ -23,6 +24,15 @@ class WorstCases(NamedTuple):
     phases: np.ndarray  # by the same
     intake_va: np.ndarray  # step by the same
 
+    def controls(self, step: Step) -> Controls:
+        """Those of a step, by the rows of `circuit`."""
+        taps, closed = step.controls
+        own_row = {row: int(np.searchsorted(self.rows, row)) for row in (*taps, *closed)}
+        return Controls(
+            {own_row[row]: ratios for row, ratios in taps.items()},
+            frozenset(own_row[row] for row in closed),
+        )
+
 
 def worst_cases(
     circuit: Circuit, steps: list[Step], repeated: np.ndarray | None = None
@@ -37,7 +47,8 @@ def worst_cases(
     picked = [steps[number] for number in hours]
 
     is_needed = is_critical.copy()
-    is_needed[circuit.transformer[is_critical & circuit.is_low]] = True
+    has_control = (circuit.capacitor_kvar > 0) | ~np.isnan(circuit.setpoint_pu)
+    is_needed[circuit.transformer[(is_critical | has_control) & circuit.is_low]] = True
     # Our power flow has no figure for what a delta winding takes from each phase.
     is_load = ~is_needed & ~circuit.is_delta_unit & (False if repeated is None else repeated)
     rows = np.flatnonzero(~(circuit.is_low & is_load[circuit.transformer]))
