@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import shapely
 from ground_cases import drawn, graph_of, prepared
+from towns import Town, assert_sound
 
 from gridweave.build.layout.detours import Detours
 from gridweave.build.layout.obstacles import Obstacles
@@ -125,3 +126,16 @@ def test_a_way_round_is_nearly_as_short_as_a_taut_string(seed):
     assert shapely.distance(shapely.LineString(way), blocks).min() >= 1.5
     taut_m = nx.dijkstra_path_length(graph, *map(tuple, ends))
     assert shapely.LineString(way).length < taut_m + 30
+
+
+@pytest.mark.parametrize("standard", ["us", "eu"])
+def test_a_network_built_from_footprints_crosses_none(standard, tmp_path):
+    outlines = [shapely.box(x, 15, x + 14, 27) for x in range(100, 400, 20)]
+    outlines += [shapely.box(190, 200, 204, 212), shapely.box(500, 60, 740, 300)]
+    footprints = Town(outlines, [], road_tags={"avg_load_w": [1500] * len(outlines)}).lines()
+    footprints.assign(id=footprints.index).to_file("homes.gpkg")
+    town = Town(ROAD, [(0, 0)])
+    ensemble = town.build(tmp_path, homes="homes.gpkg", standard=standard, members=0)
+    edges = ensemble[0].edges
+    assert not edges[edges.label == "P"].intersects(footprints.union_all()).any()
+    assert_sound(ensemble, list(map(str, footprints.index)), tmp_path)

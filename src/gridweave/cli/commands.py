@@ -215,7 +215,9 @@ def demo(out: Out = Path("gridweave-demo"), members: Members = None) -> None:
 @app.command()
 def info(package: Package) -> None:
     """Show what a package holds."""
-    ensemble = gridweave.load(package)
+    from gridweave.package.opening import open_description
+
+    ensemble = open_description(package)
     sources = (
         f"  {source.get('layer')}: {source.get('title')} (licence: {source.get('licence')})"
         for source in ensemble.descriptor["sources"]

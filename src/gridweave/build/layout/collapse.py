@@ -38,15 +38,29 @@ def _stand_ins(pieces: Pieces, twins: np.ndarray) -> dict[int, list[int]]:
     point, choices = pieces.ends[lost].ravel(), pieces.ends[twins[lost]].repeat(2, axis=0)
     apart_m = np.linalg.norm(pieces.points[choices] - pieces.points[point, None], axis=2)
     foot = choices[np.arange(len(point)), apart_m.argmin(axis=1)]
-    left = np.unique(point[np.isin(point, pieces.ends[twins < 0], kind="table")])
-    found = {own: [own] for own in left.tolist()}
-    for own, stand_in in sorted(set(zip(point.tolist(), foot.tolist(), strict=True))):
+    is_left = np.isin(point, pieces.ends[twins < 0], kind="table")
+    matters = is_left | ~_has_one_twin_road(pieces, twins, point, twins[lost].repeat(2))
+    found = {own: [own] for own in np.unique(point[is_left]).tolist()}
+    for own, stand_in in np.unique(np.column_stack([point, foot])[matters], axis=0).tolist():
         found.setdefault(own, []).append(stand_in)
     return {own: points for own, points in found.items() if len(points) > 1}
 
 
+def _has_one_twin_road(
+    pieces: Pieces, twins: np.ndarray, point: np.ndarray, twin: np.ndarray
+) -> np.ndarray:
+    """Whether all twins at each point lie close together on one unbroken stroke, as most do."""
+    first, last = np.full(len(pieces.points), len(pieces)), np.zeros(len(pieces.points), dtype=int)
+    np.minimum.at(first, point, twin)
+    np.maximum.at(last, point, twin)
+    first, last = first[point], last[point]
+    unbroken = pieces.stroke + np.cumsum(twins >= 0)
+    is_close = pieces.along_m[last] - pieces.along_m[first] < _DETOUR_M + PIECE_M
+    return is_close & (unbroken[first] == unbroken[last])
+
+
 def _roads_around(pieces: Pieces, kept: np.ndarray, points: list[int]) -> nx.Graph:
-    apart_m, _ = KDTree(pieces.points[points]).query(
+    apart_m, _ = KDTree(pieces.points[np.array(points, dtype=int)]).query(
         pieces.middle, distance_upper_bound=_SURROUNDINGS_M
     )
     near, graph = np.flatnonzero(kept & np.isfinite(apart_m)), nx.Graph()

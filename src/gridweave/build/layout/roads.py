@@ -99,6 +99,6 @@ def _crossing_notes(crossing: np.ndarray, buildings: Obstacles, plane: geo.Local
             places = first_few(f"({lon:.5f}, {lat:.5f})" for lon, lat in middles)
             notes.append(
                 f"Found no short way round {what} for {counted(len(segments), 'segment')} of spur "
-                f"or link, so a line may cross it near (longitude, latitude): {places}."
+                f"or link, so it is crossed near (longitude, latitude): {places}."
             )
     return notes
