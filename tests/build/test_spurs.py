@@ -131,7 +131,7 @@ def test_a_way_round_is_nearly_as_short_as_a_taut_string(seed):
 @pytest.mark.parametrize("standard", ["us", "eu"])
 def test_a_network_built_from_footprints_crosses_none(standard, tmp_path):
     outlines = [shapely.box(x, 15, x + 14, 27) for x in range(100, 400, 20)]
-    outlines += [shapely.box(190, 200, 204, 212), shapely.box(500, 60, 740, 300)]
+    outlines += [shapely.box(190, 200, 204, 212), shapely.box(500, 30, 690, 220)]
     footprints = Town(outlines, [], road_tags={"avg_load_w": [1500] * len(outlines)}).lines()
     footprints.assign(id=footprints.index).to_file("homes.gpkg")
     town = Town(ROAD, [(0, 0)])

@@ -34,7 +34,8 @@ class Extent:
         lonlat = _around(lonlat, self._meridian)
         margin = finder.reach_m / _DEGREE_M / np.cos(np.radians(np.abs(lonlat[:, 1]).max()))
         self._box = shapely.box(*(lonlat.min(axis=0) - margin), *(lonlat.max(axis=0) + margin))
-        self._area = boundary and self._plane.shapes_to_metres(boundary).buffer(_BEYOND_BOUNDARY_M)
+        area = None if boundary is None else self._plane.shapes_to_metres(boundary)
+        self._area = shapely.buffer(area, _BEYOND_BOUNDARY_M)
         shapely.prepare(self._area)
 
     def known(self, own: KnownLines | None, mapped: KnownLines, notes: list[str]) -> np.ndarray:
