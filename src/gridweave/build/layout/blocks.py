@@ -15,16 +15,16 @@ from gridweave.build.secondary.buildings import share_points
 from gridweave.build.secondary.plan import Survey
 from gridweave.support.segment_index import SegmentIndex
 
-#: The longest service from a pole behind a block, or from a through road into one.
-SERVICE_M = 60
+# A home this near a through road is served from it, and needs no pole.
+_FRONTAGE_M = 60
 # Branches that leave their through roads within one square of this side are one block.
 _BLOCK_M = 400
 # Where a member's own depth of yard is no open ground, these are tried.
 _OTHER_DEPTHS_M = 12, 20, 30, 45
 # Yards this close to one of them share a pole, so homes that stand back to back do.
-_POLE_REACH_M = 45
+_POLE_REACH_M = 42
 # Lot lines and trees, which we cannot see, put a pole about this far from the middle of its yards.
-_POLE_SCATTER_M = 20
+_POLE_SCATTER_M = 30
 
 
 @dataclass
@@ -33,7 +33,6 @@ class Blocks:
 
     is_in_block: np.ndarray  # per customer
     through_place: np.ndarray  # per customer: on a through road that is near enough, or NaN
-    pole_of: np.ndarray  # per customer; -1 if it needs none, or none can stand behind it
     poles: np.ndarray
     spans: np.ndarray  # pairs of poles. No two cross.
     span_m: np.ndarray
@@ -49,22 +48,19 @@ def draw_blocks(ground: Ground, habits: Habits, chance: np.random.Generator) -> 
     is_chosen = np.append(chance.random(block.max() + 1) < habits.behind_share, False)
     is_in_block = is_chosen[block[links.link_at(survey.places)]] & ~ground.is_on_known
     through = links.segments(branches.is_through)
-    through_place = _places_within_a_service(survey, through)
+    through_place = _places_within(survey, through, min(_FRONTAGE_M, ground.longest_service_m))
 
-    first, building, _ = share_points(homes)
+    first = share_points(homes)[0]
     clearance = Clearance(ground.streets, through, homes[first], ground.obstacles)
-    wanting = np.flatnonzero((is_in_block & np.isnan(through_place))[first])
-    yards, has_yard = _yards(homes[first[wanting]], habits.yard_depth_m, clearance)
-    pole_of = np.full(len(first), -1)
-    poles, pole_of[wanting[has_yard]] = _poles(yards[has_yard], clearance, chance)
+    wanting = first[(is_in_block & np.isnan(through_place))[first]]
+    poles = _poles(_yards(homes[wanting], habits.yard_depth_m, clearance), clearance, chance)
     spans, span_m = _spans(poles, clearance, habits.longest_span_m)
     crosses = clearance.crosses_a_street(*poles[spans.T])
 
     points, lead_m = links.point_at(ground.stops), branches.lead_m[links.link_at(ground.stops)]
     is_no_spur = (lead_m == 0) | clearance.is_on_a_street(points)
     taps = Taps(ground.stops[is_no_spur], points[is_no_spur], lead_m[is_no_spur])
-    lines = spans, span_m, crosses, taps, clearance
-    return Blocks(is_in_block, through_place, pole_of[building], poles, *lines)
+    return Blocks(is_in_block, through_place, poles, spans, span_m, crosses, taps, clearance)
 
 
 def _block_of_links(survey: Survey, branches: Branches) -> np.ndarray:
@@ -75,19 +71,17 @@ def _block_of_links(survey: Survey, branches: Branches) -> np.ndarray:
     return np.where(branches.is_through, -1, block)
 
 
-def _places_within_a_service(survey: Survey, segments: np.ndarray) -> np.ndarray:
+def _places_within(survey: Survey, segments: np.ndarray, reach_m: float) -> np.ndarray:
     nearest, metres = SegmentIndex(segments).nearest(survey.points)
-    near, places = metres <= SERVICE_M, np.full(len(metres), np.nan)
+    near, places = metres <= reach_m, np.full(len(metres), np.nan)
     # A foot right at a corner could be taken for the side street, so it moves a little inward.
     feet = closest_points(segments[nearest[near]], survey.points[near])
     places[near] = survey.links.locate(0.99 * feet + 0.01 * segments[nearest[near]].mean(axis=1))[0]
     return places
 
 
-def _yards(
-    buildings: np.ndarray, wanted_m: float, clearance: Clearance
-) -> tuple[np.ndarray, np.ndarray]:
-    """A point behind each building, seen from its street, and whether there is one."""
+def _yards(buildings: np.ndarray, wanted_m: float, clearance: Clearance) -> np.ndarray:
+    """A point behind each building that has room for one, seen from its street."""
     street, metres = SegmentIndex(clearance.streets).nearest(buildings)
     away = buildings - closest_points(clearance.streets[street], buildings)
     away /= np.maximum(metres, 0.01)[:, None]
@@ -96,13 +90,11 @@ def _yards(
         rest = np.flatnonzero(~has_yard)
         yards[rest] = (buildings[rest] + depth_m * away[rest]).round(2)
         has_yard[rest] = clearance.is_open(yards[rest])
-    return yards, has_yard & ~clearance.crosses_a_street(buildings, yards)
+    return yards[has_yard & ~clearance.crosses_a_street(buildings, yards)]
 
 
-def _poles(
-    yards: np.ndarray, clearance: Clearance, chance: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """The poles, and each yard's. In random order, each yard gathers its neighbours."""
+def _poles(yards: np.ndarray, clearance: Clearance, chance: np.random.Generator) -> np.ndarray:
+    """In random order, each yard that has no pole yet gathers its neighbours round one."""
     pairs = KDTree(yards).query_pairs(_POLE_REACH_M, output_type="ndarray")
     pairs = pairs[~clearance.crosses_a_street(yards[pairs[:, 0]], yards[pairs[:, 1]])]
     neighbours: list[list[int]] = [[yard] for yard in range(len(yards))]
@@ -121,7 +113,7 @@ def _poles(
     middle = sums / np.bincount(pole)[:, None]
     spot = (middle + chance.normal(0, _POLE_SCATTER_M, middle.shape)).round(2)
     fits = clearance.is_open(spot) & ~clearance.crosses_a_street(own_yard, spot)
-    return np.where(fits[:, None], spot, own_yard), pole
+    return np.where(fits[:, None], spot, own_yard)
 
 
 def _spans(poles: np.ndarray, clearance: Clearance, longest_m: float) -> tuple[np.ndarray, ...]:

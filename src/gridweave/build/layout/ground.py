@@ -26,6 +26,7 @@ class Ground:
     home_lonlat: np.ndarray
     substation_lonlat: np.ndarray
     taps: np.ndarray  # per substation: its place on the links
+    longest_service_m: float
     streets: np.ndarray  # the segments of the links that are no spurs
     obstacles: Obstacles
     known: np.ndarray  # the segments of known lines
@@ -63,6 +64,7 @@ def survey_ground(region: Region) -> Ground:
         home_lonlat=region.homes.lonlat,
         substation_lonlat=region.substations.lonlat,
         taps=taps,
+        longest_service_m=recipe.roads.spur_reach_m,
         streets=roads.streets,
         obstacles=roads.obstacles,
         known=known,

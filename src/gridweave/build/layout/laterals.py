@@ -9,12 +9,12 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from gridweave.build.layout.blocks import SERVICE_M, Blocks, draw_blocks
+from gridweave.build.layout.blocks import Blocks, draw_blocks
 from gridweave.build.layout.ground import Ground
 from gridweave.build.layout.habits import Habits
 from gridweave.build.secondary.plan import Survey
 
-_MOST_POLES = 12
+_MOST_POLES = 11
 # Ground that we cannot see makes one span dearer than another, by about this share.
 _UNSEEN_COST = 0.2
 _STREET_CROSSING_M = 40
@@ -31,14 +31,11 @@ def serve_from_behind(ground: Ground, habits: Habits) -> Survey:
         return survey
     links, pole_places = survey.links.with_laterals(taps, [blocks.poles[row] for row in laterals])
 
-    # Each takes its own pole, or a through road, or any near pole; or else it keeps its street.
-    strung = np.concatenate(laterals)
-    place_of_pole = np.full(len(blocks.poles) + 1, np.nan)  # the last stands for no pole
-    place_of_pole[strung] = pole_places
-    near = KDTree(blocks.poles[strung]).query(survey.points, distance_upper_bound=SERVICE_M)[1]
-    places = place_of_pole[blocks.pole_of]
-    for other in blocks.through_place, np.append(pole_places, np.nan)[near]:
-        places = np.where(np.isnan(places), other, places)
+    # Each takes a through road that is near, or the nearest pole; or else it keeps its street.
+    finder = KDTree(blocks.poles[np.concatenate(laterals)])
+    nearest = finder.query(survey.points, distance_upper_bound=ground.longest_service_m)[1]
+    at_pole = np.append(pole_places, np.nan)[nearest]
+    places = np.where(np.isnan(blocks.through_place), at_pole, blocks.through_place)
     moves = blocks.is_in_block & ~np.isnan(places)
     places = np.where(moves, places, survey.places)
     return replace(survey, links=links, places=places, is_left=survey.is_left | moves)
