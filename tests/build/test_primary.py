@@ -2,6 +2,7 @@ import itertools
 import math
 import random
 from collections import Counter
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -9,8 +10,8 @@ import pytest
 from towns import grid_town
 
 import gridweave
-from gridweave.build.ensemble import sampler
-from gridweave.build.primary import fast
+from gridweave.build.ensemble.sampler import wander
+from gridweave.build.primary import exchanges, fast, feeders
 from gridweave.build.primary.forest import Forest
 from gridweave.build.primary.milp import improve_by_milp, solve_milp
 from gridweave.build.primary.problem import PrimaryProblem
@@ -46,12 +47,13 @@ def length_if_feasible(territory, edges):
     graph.add_node(0)
     for edge in edges:
         graph.add_edge(*territory.all_ends[edge].tolist(), mm=territory.all_mm[edge])
+    series = dict(zip(map(frozenset, territory.ends.tolist()), territory.series_mm, strict=True))
     if not nx.is_tree(graph) or not set(np.flatnonzero(territory.load_w)) <= set(graph):
         return math.inf
     tree, drop = nx.bfs_tree(graph, 0), {}
     for above, node in nx.bfs_edges(tree, 0):
         flow = territory.load_w[[node, *nx.descendants(tree, node)]].sum()
-        drop[node] = drop[above] + flow * graph[above][node]["mm"] if above else 0
+        drop[node] = drop[above] + flow * series[frozenset((above, node))] if above else 0
         if flow > territory.capacity_w or drop[node] > territory.max_watt_mm:
             return math.inf
     return graph.size("mm")
@@ -87,6 +89,79 @@ def test_local_search_is_feasible_and_its_bound_holds(seed, monkeypatch):
     found = fast.solve_fast(territory)
     assert length_if_feasible(territory, found.edges) == found.length_mm
     assert found.bound_mm <= brute_force(territory) <= found.length_mm
+
+
+def with_known_lines(territory, seed):
+    is_known = np.random.default_rng(seed).random(len(territory.ends)) < 0.4
+    return replace(
+        territory, road_mm=np.where(is_known, territory.road_mm // 20, territory.road_mm)
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_known_line_costs_less_and_drops_as_much(seed, monkeypatch):
+    monkeypatch.setattr(fast, "_NODES_FOR_MILP", 0)
+    territory = with_known_lines(random_territory(seed), seed)
+    found, optimum = fast.solve_fast(territory), brute_force(territory)
+    assert length_if_feasible(territory, solve_milp(territory, Solving())[0]) == optimum
+    assert (
+        found.bound_mm <= optimum <= length_if_feasible(territory, found.edges) == found.length_mm
+    )
+
+
+def crowded_territory(seed, nodes=12, loops=3):
+    """Most nodes are transformers, and only capacity limits the feeders."""
+    territory = random_territory(seed, nodes, loops, tight=False)
+    load = np.append(0, np.random.default_rng(seed).choice([0, *[10_000] * 7], nodes))
+    return replace(territory, load_w=load, capacity_w=10_000 * (2 + seed % 3))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_bound_holds_where_capacity_forces_many_feeders(seed, monkeypatch):
+    monkeypatch.setattr(fast, "_NODES_FOR_MILP", 0)
+    territory = crowded_territory(seed)
+    if seed % 2:
+        territory = with_known_lines(territory, seed)
+    edges, _, proven = solve_milp(territory, Solving(node_limit=100_000))
+    assert proven and fast.solve_fast(territory).bound_mm <= length_if_feasible(territory, edges)
+
+
+def test_the_bound_sees_that_a_ring_has_only_two_ways_in():
+    """Four of six feeders must begin far out, which doubles the length of a Steiner tree."""
+    nodes = np.arange(1, 61)
+    road_mm = np.full(60, 100_000)
+    feeder_mm = np.append(0, 1 + 100_000 * np.minimum(nodes - 1, 61 - nodes))
+    ends, load = np.column_stack([nodes, np.roll(nodes, -1)]), np.append(0, np.full(60, 1000))
+    ring = PrimaryProblem(ends, road_mm, feeder_mm, load, 10_000, 1e18, road_mm)
+    found = fast.solve_fast(ring)
+    assert 0.9 * found.length_mm < found.bound_mm <= found.length_mm
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_exchanges_keep_loads_and_drops_as_a_fresh_count_gives_them(seed):
+    territory = with_known_lines(random_territory(seed, nodes=80, loops=25), seed)
+    forest, chance = Forest(territory, [len(territory.ends) + 1]), np.random.default_rng(seed)
+    feeders.anneal(forest, chance)
+    forest = feeders.settle(forest, chance)
+    wander(forest, 300, 8, random.Random(seed))
+    assert length_if_feasible(territory, forest.used_edges()) == forest.length_mm()
+    assert np.array_equal(forest.state.nodes, Forest(territory, forest.edges[1:]).state.nodes)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_halving_alone_makes_any_forest_feasible(seed, monkeypatch):
+    monkeypatch.setattr(feeders, "improve", lambda *_: 0)
+    territory = replace(crowded_territory(seed, nodes=40), max_watt_mm=1e9)
+    forest = feeders.settle(Forest(territory, [len(territory.ends) + 1]), np.random.default_rng(0))
+    assert length_if_feasible(territory, forest.used_edges()) < math.inf
+
+
+def test_a_seed_keeps_giving_the_same_walk():
+    """A stored recipe must give its members again."""
+    territory = random_territory(1, nodes=40, loops=8, tight=False)
+    forest = Forest(territory, [len(territory.ends) + 1])
+    wander(forest, 100, 8, random.Random("0/1/0"))
+    assert forest.spare_roads().tolist() == [6, 15, 22, 23, 26, 28, 35, 45]
 
 
 def test_fast_is_mostly_optimal_and_always_within_its_stated_gap():
@@ -131,7 +206,7 @@ def test_the_chain_visits_networks_with_their_boltzmann_weights():
     territory, temperature = random_territory(5, nodes=7, loops=3, tight=False), 150_000
     start = fast.solve_fast(territory).edges
     forest = Forest(territory, start)
-    worst = forest.drops()[0].max() * territory.max_watt_mm
+    worst = forest.state.nodes["deepest"].max()
     territory = PrimaryProblem(**vars(territory) | {"max_watt_mm": 1.5 * worst})
     roads, expected, refused = len(territory.ends), Counter(), 0
     for chosen in itertools.combinations(range(roads), 6):
@@ -146,10 +221,10 @@ def test_the_chain_visits_networks_with_their_boltzmann_weights():
         refused += not expected[used]
     assert refused and len(+expected) > 4
 
-    forest, chance, seen = Forest(territory, start), random.Random(0), Counter()
+    forest, chance, seen = Forest(territory, start), np.random.default_rng(0), Counter()
     spare = forest.spare_roads()
     for _ in range(20_000):
-        sampler.step(forest, spare, temperature, chance)
+        exchanges.walk(forest.state, spare, chance.random((1, 2)), float(temperature))
         seen[tuple(forest.used_edges().tolist())] += 1
     assert set(seen) <= set(+expected)
     assert sum(abs(seen[s] / 20_000 - w / expected.total()) for s, w in expected.items()) < 0.06

@@ -1,139 +1,75 @@
-"""Splitting a tree into feeders that keep the limits, as cheaply as local search can.
+"""Splitting a tree into feeders that keep the limits, by simulated annealing.
 
-Exchanges are judged by length plus a price on broken limits. The price rises until none is
-broken, so the cheapest remedies are taken first.
+Exchanges are judged by length plus a price on broken limits. The price rises as the search cools,
+until none is broken, so the cheapest remedies are taken first.
 """
 
 import numpy as np
 
-from gridweave.build.primary.forest import Forest, Loop, Opening
+from gridweave.build.primary.exchanges import improve
+from gridweave.build.primary.forest import Forest
 
-_PRICE_STEP = 1.7
-_HIGHEST_PRICE_MM = 1e10
-_TRIALS_PER_LOOP = 3
-_FEEDER_ENDS_PER_KIND = 16
-
-
-class _Strain:
-    """By how much each feeder breaks its limits, and the path to its worst voltage."""
-
-    def __init__(self, forest: Forest) -> None:
-        self.drop, self.head = forest.drops()
-        self.worst = np.zeros(len(self.drop))
-        np.maximum.at(self.worst, self.head, self.drop)
-        overload = (forest.parents == 0) * forest.loads / forest.problem.capacity_w
-        overload[0] = 0
-        self.by_head = np.maximum(overload - 1, 0) + np.maximum(self.worst - 1, 0)
-        self.total = float(self.by_head.sum())
-        self.critical: set[int] = set()
-
-    def trace(self, forest: Forest) -> "_Strain":
-        for head in np.flatnonzero(self.worst > 1):
-            node = int(np.argmax(self.drop * (self.head == head)))
-            while node:
-                self.critical.add(node)
-                node = forest.parent[node]
-        return self
+_PASSES = 16
+# A price is for breaking a limit by as much again.
+_FIRST_PRICE_MM, _LAST_PRICE_MM, _HIGHEST_PRICE_MM, _PROHIBITIVE_MM = 1e6, 1e8, 1e11, 1e30
+_PRICE_STEP = 2
+_FIRST_TEMPERATURE_MM, _LAST_TEMPERATURE_MM = 3e5, 2e4
+_NOISE_DRAWS = 1021
+_NO_NOISE = np.zeros(1)
+_LINES_TRIED_PER_FEEDER = 12
 
 
-def settle(forest: Forest, first_price_mm: float) -> None:
-    """Leave the forest feasible, with no single exchange left that would shorten it."""
-    price = first_price_mm
-    while price < _HIGHEST_PRICE_MM:
-        _improve(forest, price)
-        if forest.is_feasible():
-            break
+def anneal(forest: Forest, chance: np.random.Generator, heat: float = 1) -> None:
+    """Rearrange the forest, the more the greater `heat` is. It may still break a limit."""
+    trials = _Trials(forest, chance)
+    prices = np.geomspace(_FIRST_PRICE_MM / heat, _LAST_PRICE_MM, _PASSES)
+    temperatures = heat * np.geomspace(_FIRST_TEMPERATURE_MM, _LAST_TEMPERATURE_MM, _PASSES)
+    for price, temperature in zip(prices, temperatures, strict=True):
+        # With Gumbel noise, the best cut of a loop is one drawn by its Boltzmann weight.
+        noise = -chance.gumbel(scale=temperature, size=_NOISE_DRAWS)
+        improve(forest.state, trials.draw(), price, noise)
+
+
+def settle(forest: Forest, chance: np.random.Generator) -> Forest:
+    """A feasible forest, in which no exchange of roads is left that would shorten it."""
+    trials, price = _Trials(forest, chance), _LAST_PRICE_MM
+    while not forest.is_feasible() and price < _HIGHEST_PRICE_MM:
+        improve(forest.state, trials.draw(), price, _NO_NOISE)
         price *= _PRICE_STEP
     while not forest.is_feasible():
-        _halve_worst_feeder(forest)
-    while _improve(forest, 1e30):
+        forest = trials.forest = _halve_a_strained_feeder(forest)
+    while improve(forest.state, trials.draw(), _PROHIBITIVE_MM, _NO_NOISE):
         pass
+    return forest
 
 
-def _improve(forest: Forest, price: float) -> bool:
-    """One pass over all loops. Returns whether anything changed."""
-    strain, changed = _Strain(forest).trace(forest), False
-    for edge in forest.spare_roads() + _feeder_candidates(forest, strain):
-        if forest.edge[forest.ends[edge][1]] == edge:
-            continue
-        loop = forest.loop(edge)
-        for _, extra_mm, opening in _promising(forest, loop, strain, price)[:_TRIALS_PER_LOOP]:
-            before = forest.snapshot()
-            # Cut a run at its top, so that a feeder line in it is what goes.
-            forest.exchange(loop, opening.side, opening.stop - 1)
-            after = _Strain(forest)
-            if extra_mm + price * (after.total - strain.total) < -0.5:
-                strain, changed = after.trace(forest), True
-                break
-            forest.restore(before)
-    return changed
+class _Trials:
+    """The edges for a pass: a sample of feeder lines, and then every road."""
+
+    def __init__(self, forest: Forest, chance: np.random.Generator) -> None:
+        self.forest, self.chance = forest, chance
+        self.by_distance = 1 + np.argsort(forest.problem.feeder_mm[1:], kind="stable")
+
+    def draw(self) -> np.ndarray:
+        loads, parents = self.forest.loads, self.forest.parents
+        capacity_w, roads = self.forest.problem.capacity_w, self.forest.roads
+        feeders = max(len(self.forest.heads()), int(loads[0] / capacity_w) + 1)
+        shares = self.chance.random((2, _LINES_TRIED_PER_FEEDER * feeders))
+        used = self.by_distance[loads[self.by_distance] > 0]
+        next_to_heads = used[parents[parents[used]] == 0]
+        mostly_near = self.by_distance[(len(loads) ** shares[0]).astype(int) - 1]
+        carried = np.cumsum(loads[used].clip(max=capacity_w / 3))
+        mostly_on_trunks = used[np.searchsorted(carried, carried[-1] * shares[1])]
+        ends = np.concatenate([next_to_heads, mostly_near, mostly_on_trunks])
+        return np.append(roads + ends, np.arange(roads))
 
 
-def _promising(
-    forest: Forest, loop: Loop, strain: _Strain, price: float
-) -> list[tuple[float, int, Opening]]:
-    """Openings by estimated gain. Load limits are judged exactly here, voltage to first order."""
-    idle_now, openings = forest.openings(loop)
-    heads = [int(strain.head[end]) for end in loop.ends]
-    if not (strain.by_head[heads[0]] or strain.by_head[heads[1]]):
-        openings = [opening for opening in openings if opening.idle_mm > idle_now]
-    if not openings:
-        return []
-    capacity, limit = forest.problem.capacity_w, forest.problem.max_watt_mm
-    loads = [forest.load[head] if head else 0 for head in heads]
-    worst = [float(strain.worst[head]) for head in heads]
-    series = [forest.series_mm[forest.edges[side]] for side in loop.sides]
-    through = [float(metres.sum() + forest.series_mm[loop.edge]) for metres in series]
-    on_worst_path = [
-        float(metres[[node in strain.critical for node in side]].sum()) if side else 0.0
-        for metres, side in zip(series, loop.sides, strict=True)
-    ]
-    end_drop = [float(strain.drop[end]) for end in loop.ends]
-    scored = []
-    for opening in openings:
-        giver, taker, moved = opening.side, 1 - opening.side, opening.moved_w
-        if not moved:
-            continue
-        relieved = worst[giver] - moved * on_worst_path[giver] / limit
-        burdened = end_drop[taker] + moved * through[taker] / limit
-        if heads[0] == heads[1]:
-            relieved += moved * on_worst_path[taker] / limit
-            change = max(relieved, burdened, 1) - max(worst[giver], 1)
-        else:
-            taker_worst = worst[taker] + moved * on_worst_path[taker] / limit
-            change = max(relieved, 1) - max(worst[giver], 1)
-            change += max(burdened, taker_worst, 1) - max(worst[taker], 1)
-            for load, shift in (loads[giver], -moved), (loads[taker], moved):
-                change += (max(load + shift, capacity) - max(load, capacity)) / capacity
-        extra_mm = idle_now - opening.idle_mm
-        if extra_mm + price * change < 0:
-            scored.append((extra_mm + price * change, extra_mm, opening))
-    return sorted(scored)
-
-
-def _feeder_candidates(forest: Forest, strain: _Strain) -> list[int]:
-    """Feeder lines worth trying: to near nodes, and along the trunks of strained feeders."""
-    distance = forest.problem.feeder_mm
-    used = np.flatnonzero(forest.loads[1:] > 0) + 1
-    used = used[np.argsort(distance[used], kind="stable")]
-    strained = used[strain.by_head[strain.head[used]] > 0]
-    trunk = strained[forest.loads[strained] > 0.1 * forest.loads[strain.head[strained]]]
-    # Where the tree turns back toward the substation, a feeder line is a short cut.
-    turning = strained[distance[strained] < distance[forest.parents[strained]]]
-    turning = np.setdiff1d(turning, forest.parents[turning])
-    turning = turning[
-        np.argsort(distance[turning] / strain.drop[turning].clip(1e-9), kind="stable")
-    ]
-    count = _FEEDER_ENDS_PER_KIND
-    spread = trunk[:: max(1, len(trunk) // (2 * count))]
-    nodes = np.unique(np.concatenate([used[:count], trunk[:count], spread, turning[:count]]))
-    return (forest.roads + nodes[np.argsort(distance[nodes], kind="stable")]).tolist()
-
-
-def _halve_worst_feeder(forest: Forest) -> None:
+def _halve_a_strained_feeder(forest: Forest) -> Forest:
     """The last resort. It must end, because one transformer alone is always feasible."""
-    strain = _Strain(forest)
-    head = strain.by_head.argmax()
-    nodes = np.flatnonzero((strain.head == head) & (forest.parents > 0) & (forest.loads > 0))
-    node = int(nodes[np.abs(forest.loads[nodes] - forest.loads[head] / 2).argmin()])
-    forest.exchange(forest.loop(forest.roads + node), 1, 0)
+    head = forest.strained_heads()[0]
+    nodes = forest.tree().subtree(head)[1:]
+    nodes = nodes[forest.loads[nodes] > 0]
+    node = nodes[np.abs(forest.loads[nodes] - forest.loads[head] / 2).argmin()]
+    edges = forest.used_edges()
+    edges[edges == forest.edges[node]] = forest.roads + node
+    return Forest(forest.problem, edges)

@@ -98,7 +98,7 @@ def _formulate(problem: PrimaryProblem) -> tuple[Any, dict[int, Any]]:
     for edge, (tail, head) in enumerate(problem.ends.tolist()):
         touching[tail].append((edge, 1))
         touching[head].append((edge, -1))
-        per_kw = 1e6 * metres[edge] / problem.max_watt_mm
+        per_kw = 1e3 * float(problem.series_mm[edge]) / problem.max_watt_mm
         mismatch = drop[head] - drop[tail] - per_kw * flow[edge]
         for sign in 1, -1:
             model += sign * flow[edge] <= capacity * line[edge]

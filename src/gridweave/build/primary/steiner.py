@@ -9,26 +9,28 @@ from collections.abc import Iterable
 
 import numpy as np
 
-_ROOTS_TRIED = 4
+from gridweave.build.primary.reductions import Reduced
 
-#: node -> neighbour -> (length, the original edges that this one stands for)
-Graph = dict[int, dict[int, tuple[int, list[int]]]]
+#: node -> neighbour -> (length, edge)
+Graph = dict[int, dict[int, tuple[int, int]]]
 Arcs = dict[int, dict[int, int]]
 
 
 def steiner_tree(
-    ends: np.ndarray, lengths: np.ndarray, terminals: Iterable[int]
-) -> tuple[list[int], int]:
+    ends: np.ndarray, lengths: np.ndarray, terminals: Iterable[int], tries: int = 4
+) -> tuple[np.ndarray, int]:
     """The chosen edges, and a length that no tree through the terminals can beat."""
-    required = set(terminals)
-    graph: Graph = {node: {} for node in sorted(required)}
-    for edge, ((a, b), length) in enumerate(zip(ends.tolist(), lengths.tolist(), strict=True)):
-        graph.setdefault(a, {})[b] = graph.setdefault(b, {})[a] = length, [edge]
-    fixed = _reduce(graph, required)
+    is_terminal = np.zeros(ends.max() + 1, bool)
+    is_terminal[list(terminals)] = True
+    left = Reduced(ends, lengths, is_terminal)
+    required = set(np.flatnonzero(left.is_terminal).tolist())
+    graph: Graph = {node: {} for node in range(len(left.is_terminal))}
+    for edge, (a, b, length) in enumerate(np.column_stack([left.ends, left.lengths]).tolist()):
+        graph[a][b] = graph[b][a] = length, edge
 
     whole = {node: {n: edge[0] for n, edge in around.items()} for node, around in graph.items()}
     bound, trees = 0, []
-    for root in sorted(required)[:: -(-len(required) // _ROOTS_TRIED)]:
+    for root in sorted(required)[:: -(-len(required) // tries)]:
         value, saturated = _dual_ascent(whole, required, root)
         bound = max(bound, value)
         for arcs in saturated, whole:
@@ -36,55 +38,7 @@ def steiner_tree(
             trees.append(_span_and_prune(graph, nodes, required, root))
         if min(trees)[0] <= bound:
             break
-    return fixed + min(trees)[1], int(lengths[fixed].sum()) + bound
-
-
-def _reduce(graph: Graph, terminals: set[int]) -> list[int]:
-    """Shrink the problem in place. Returns the edges that some shortest tree must hold."""
-    fixed: list[int] = []
-    pending = list(graph)
-    while pending and len(terminals) > 1:
-        node = pending.pop()
-        around = graph.get(node)
-        if around is None:
-            continue
-        if node not in terminals:
-            if len(around) <= 2:
-                _remove(graph, node)
-                if len(around) == 2:
-                    (a, first), (b, second) = around.items()
-                    _connect(graph, a, b, (first[0] + second[0], first[1] + second[1]))
-                pending += around
-        elif (into := _sure_neighbour(graph, terminals, node)) is not None:
-            fixed += around[into][1]
-            _remove(graph, node)
-            terminals.remove(node)
-            terminals.add(into)
-            for other, edge in around.items():
-                if other != into:
-                    _connect(graph, into, other, edge)
-            pending += around
-    return fixed
-
-
-def _sure_neighbour(graph: Graph, terminals: set[int], node: int) -> int | None:
-    """A terminal's nearest neighbour, if no other way out beats going on from there."""
-    ways = sorted((edge[0], other) for other, edge in graph[node].items())
-    length, nearest = ways[0]
-    if len(ways) == 1 or nearest in terminals:
-        return nearest
-    onward = (edge[0] for n, edge in graph[nearest].items() if n != node and n in terminals)
-    return nearest if length + min(onward, default=np.inf) <= ways[1][0] else None
-
-
-def _remove(graph: Graph, node: int) -> None:
-    for other in graph.pop(node):
-        del graph[other][node]
-
-
-def _connect(graph: Graph, a: int, b: int, edge: tuple[int, list[int]]) -> None:
-    if b not in graph[a] or edge[0] < graph[a][b][0]:
-        graph[a][b] = graph[b][a] = edge
+    return left.original_edges(min(trees)[1]), int(lengths[left.original_edges([])].sum()) + bound
 
 
 def _dual_ascent(whole: Arcs, terminals: set[int], root: int) -> tuple[int, Arcs]:
@@ -159,5 +113,5 @@ def _span_and_prune(
         if node in needed and node != root:
             needed.add(above)
             length += graph[node][above][0]
-            edges += graph[node][above][1]
+            edges.append(graph[node][above][1])
     return length, edges
