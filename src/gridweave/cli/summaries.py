@@ -11,13 +11,14 @@ from gridweave.support.text import counted, figure
 
 if TYPE_CHECKING:
     from gridweave.package.ensemble import Ensemble
+    from gridweave.package.opening import Package
 
 _LISTED_CHANGES = 25
 _LISTED_RANGES = 10
 _TEXT_WIDTH = 82
 
 
-def ensemble_summary(ensemble: "Ensemble", with_compliance: bool = True) -> Iterator[str]:
+def ensemble_summary(ensemble: "Ensemble | Package", with_compliance: bool = True) -> Iterator[str]:
     descriptor, standard = ensemble.descriptor, ensemble.standard
     ours, system = descriptor["gridweave"], standard.system
     total = defaultdict(int, ours["summary"])

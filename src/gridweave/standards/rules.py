@@ -232,11 +232,11 @@ class HabitRanges(Settings):
 
     behind_share: tuple[Fraction, Fraction] = (0.4, 1.0)
     """The share of blocks that a lateral serves from behind, of those where one can run."""
-    longest_span_m: tuple[Positive, Positive] = (180, 300)
+    longest_span_m: tuple[Positive, Positive] = (220, 350)
     """The longest line of such a lateral from one transformer site to the next, or to its tap."""
     yard_depth_m: tuple[Positive, Positive] = (8, 45)
     """How far behind a home, seen from its street, such a lateral should pass."""
-    through_customers: tuple[Positive, Positive] = (40, 160)
+    through_customers: tuple[Positive, Positive] = (25, 70)
     """A road that leads to this many customers is in no block, and serves its own front."""
     secondary_reach: tuple[Positive, Positive] = (0.6, 1.0)
     """Under 1, cuts `reach_m`, `max_span_m` or `longest_main_m`. Squared, scales `station_cost`."""

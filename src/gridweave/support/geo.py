@@ -26,7 +26,8 @@ class LocalPlane:
 
     def to_degrees(self, xy: np.ndarray) -> np.ndarray:
         """Longitude and latitude, to about a centimetre."""
-        lonlat = self._project(*axes(xy), inverse=True)
+        x, y = axes(xy)
+        lonlat = self._project(x, y, inverse=True)
         return np.column_stack(lonlat).round(7)
 
     def shapes_to_metres(self, shapes: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from gridweave.build.secondary.plan import Survey
 from gridweave.support.segment_index import SegmentIndex
 
 # A home this near a through road is served from it, and needs no pole.
-_FRONTAGE_M = 60
+_FRONTAGE_M = 45
 # Branches that leave their through roads within one square of this side are one block.
 _BLOCK_M = 400
 # Where a member's own depth of yard is no open ground, these are tried.

@@ -14,7 +14,7 @@ from gridweave.build.layout.ground import Ground
 from gridweave.build.layout.habits import Habits
 from gridweave.build.secondary.plan import Survey
 
-_MOST_POLES = 11
+_MOST_POLES = 13
 # Ground that we cannot see makes one span dearer than another, by about this share.
 _UNSEEN_COST = 0.2
 _STREET_CROSSING_M = 40

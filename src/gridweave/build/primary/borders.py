@@ -43,7 +43,7 @@ def draw_territories(
     previous = np.where(previous[:size] == size, -1, previous[:size]).astype(int)
     owner = Tree(previous).marked_above(previous < 0) - first
 
-    low, (load_w, *limits) = layout.low, _design_loads(layout, feeder_size)
+    low, (load_w, capacity_w, max_watt_mm) = layout.low, _design_loads(layout, feeder_size)
     nodes_of, low_rows_of = _grouped(owner[:first]), _grouped(owner[low.node[low.substation]])
     sides = owner[layout.road_ends]
     roads_of = _grouped(np.where(sides[:, 0] == sides[:, 1], sides[:, 0], -1))
@@ -58,7 +58,8 @@ def draw_territories(
             cost_mm[roads],
             feeder_mm,
             load_w[nodes],
-            *limits,
+            capacity_w,
+            max_watt_mm,
             series_mm=road_mm[roads],
         )
         yield Territory(
