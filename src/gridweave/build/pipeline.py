@@ -7,6 +7,7 @@ from pathlib import Path
 
 import filelock
 
+from gridweave.build.ensemble import tasks
 from gridweave.build.ensemble.assemble import Assembly
 from gridweave.build.ensemble.members import build_members
 from gridweave.build.layout.ground import survey_ground
@@ -102,13 +103,10 @@ def build_package(
         solver=solver,
     )
     check_replaceable(target)
-    region = read_inputs(settings)
-    with (
-        work_folder(target.parent / f".{target.name}.work") as work,
-        start_workers(workers, scheduler) as pool,
-    ):
-        draft = build_draft(region, work, pool)
-        replace_package(draft, target)
+    with start_workers(workers, scheduler, preload=[tasks.__name__]) as pool:
+        region = read_inputs(settings)
+        with work_folder(target.parent / f".{target.name}.work") as work:
+            replace_package(build_draft(region, work, pool), target)
     return load(target)
 
 
