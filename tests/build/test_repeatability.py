@@ -36,7 +36,7 @@ def recipe(tmp_path):
 
 
 def wait_for_tasks(count, still_running):
-    while len(list(Path(".p.work").glob("tasks/*.npz"))) < count:
+    while len(list(Path(".p.work").glob("tasks/*.task"))) < count:
         assert still_running()
         time.sleep(0.005)
 
@@ -73,7 +73,7 @@ def test_a_killed_build_resumes_even_past_a_damaged_result(recipe, expected, cap
     process.kill()
     process.wait()
     assert not Path("p").exists()
-    finished = list(Path(".p.work").glob("tasks/*.npz"))
+    finished = list(Path(".p.work").glob("tasks/*.task"))
     finished[0].write_bytes(finished[0].read_bytes()[:99])
     with caplog.at_level(logging.INFO, "gridweave"):
         gridweave.build_package(recipe, out="p", workers=1)

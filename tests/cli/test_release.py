@@ -86,7 +86,7 @@ def test_drift_stops_a_release_until_one_command_accepts_it(tmp_path):
     assert publish(recipe).path.name == "1.1.0"
 
 
-@pytest.mark.parametrize("moment", ["tasks/*.npz", "package/datapackage.json", "package/report/*"])
+@pytest.mark.parametrize("moment", ["tasks/*.task", "package/datapackage.json", "package/report/*"])
 def test_a_killed_release_leaves_releases_as_it_was(moment, tmp_path):
     recipe = grid_town().recipe(tmp_path / "in")
     publish(recipe, members=0)

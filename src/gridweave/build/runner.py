@@ -2,7 +2,10 @@
 
 import hashlib
 import io
+import json
+import math
 import pickle
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -21,10 +24,8 @@ Arrays = dict[str, np.ndarray]
 class Saved:
     path: Path
 
-    def read(self, *names: str) -> Arrays:
-        """These arrays, or else all."""
-        with np.load(io.BytesIO(self.path.read_bytes()), allow_pickle=False) as arrays:
-            return {name: arrays[name] for name in names or arrays}
+    def read(self) -> Arrays:
+        return _unpacked(self.path.read_bytes())
 
     def is_whole(self) -> bool:
         try:
@@ -50,7 +51,7 @@ class Runner:
 
         def jobs() -> Iterator[tuple[tuple[Context, Saved], Any]]:
             for context, arguments in calls:
-                saved = Saved(self.folder / f"{_key(task.__name__, arguments)}.npz")
+                saved = Saved(self.folder / f"{_key(task.__name__, arguments)}.task")
                 if saved.is_whole():
                     self.reused += 1
                     yield (context, saved), Finished(None)
@@ -85,9 +86,20 @@ Runs = Runner | Inline
 
 
 def _packed(task: Callable[..., Arrays], *arguments: Any) -> bytes:
-    buffer = io.BytesIO()
-    np.savez_compressed(buffer, allow_pickle=False, **task(*arguments))
-    return buffer.getvalue()
+    """A line that describes the arrays, and then their bytes. An npz takes several times as long."""
+    arrays = task(*arguments)
+    header = json.dumps([(name, a.dtype.str, a.shape) for name, a in arrays.items()])
+    content = b"".join([header.encode(), b"\n", *(a.tobytes() for a in arrays.values())])
+    return zlib.compress(content, level=1)
+
+
+def _unpacked(packed: bytes) -> Arrays:
+    header, _, content = zlib.decompress(packed).partition(b"\n")
+    arrays, start = {}, 0
+    for name, dtype, shape in json.loads(header):
+        arrays[name] = np.frombuffer(content, dtype, math.prod(shape), start).reshape(shape).copy()
+        start += arrays[name].nbytes
+    return arrays
 
 
 class _KeyPickler(pickle.Pickler):

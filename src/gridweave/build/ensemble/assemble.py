@@ -8,12 +8,10 @@ from gridweave.build.ensemble.members import Member
 from gridweave.build.equipment.ties import place_ties
 from gridweave.build.layout.ground import Ground
 from gridweave.build.layout.layout import Layout
-from gridweave.build.runner import Arrays
+from gridweave.build.runner import Arrays, Saved
 from gridweave.inputs.region import Region
 from gridweave.model import codes
 from gridweave.model.circuit import ARRAYS, Circuit
-
-_SHAPE = "node", "parent", "edge", "length_m", "routes"
 
 
 class Assembly:
@@ -25,7 +23,7 @@ class Assembly:
         #: For each member, the length of known line that its primary lines run on.
         self.known_m: list[float] = []
         for member in members:
-            layout, results = member.layout(ground), [s.read(*_SHAPE) for s in member.results]
+            layout, results = member.layout(ground), [_shape(saved) for saved in member.results]
             self._numbers.append(self._collection.add(layout, results))
             lines = np.concatenate([result["edge"] for result in results])
             roads = lines[(lines >= 0) & (lines < len(layout.road_m))]
@@ -84,6 +82,12 @@ class Assembly:
                 "assumed": stations.assumed,
             }
         ).join(pd.DataFrame(rows))
+
+
+def _shape(saved: Saved) -> Arrays:
+    """A task's result without its equipment."""
+    result = saved.read()
+    return {name: result[name] for name in ("node", "parent", "edge", "length_m", "routes")}
 
 
 def _idle_substations(layout: Layout, busy: list[int]) -> Arrays:

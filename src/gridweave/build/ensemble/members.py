@@ -48,7 +48,7 @@ def build_members(
         others = _with_own_layouts(ground, sampling, runner)
     else:
         others = [Member(Habits(), layout) for _ in range(sampling.members)]
-    optima = [saved.read("edges")["edges"] for saved in optimum.results]
+    optima = [saved.read()["edges"] for saved in optimum.results]
 
     def starts(number: int, member: Member) -> Iterator[tuple[Territory, Any]]:
         if sampling.spread == "paper" or (sampling.spread == "wide" and stations == 1):
