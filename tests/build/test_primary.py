@@ -165,7 +165,7 @@ def test_a_seed_keeps_giving_the_same_walk():
 
 
 def test_fast_is_mostly_optimal_and_always_within_its_stated_gap():
-    """Only the gap is proven. Seeds 0 to 99 gave up to 12.6%, and 30, 31 and 44 are hard ones."""
+    """Only the gap is proven. Seeds 30, 31 and 44 defeat a greedy search."""
     excess = []
     for seed in [*range(8), 30, 31, 44]:
         territory = random_territory(seed, nodes=20 + 3 * (seed % 8), loops=4)
@@ -173,7 +173,7 @@ def test_fast_is_mostly_optimal_and_always_within_its_stated_gap():
         found, optimum = fast.solve_fast(territory), length_if_feasible(territory, edges)
         assert proven and found.bound_mm <= optimum <= found.length_mm
         excess.append(found.length_mm / optimum - 1)
-    assert max(excess) <= 0.13 and excess.count(0) >= 8
+    assert max(excess) <= 0.02 and excess.count(0) >= 9
 
 
 @pytest.mark.parametrize("seed", range(40))
