@@ -96,7 +96,10 @@ def fault(
 def pv_summary(result: Any) -> Iterator[str]:
     # Imported here, so that the other commands start quickly.
     from gridweave.studies.hosting import MAX_HOSTING_W
-    from gridweave.studies.spread import in_words
+    from gridweave.studies.spread import among, in_words
+
+    def in_members(values: Any) -> str:
+        return among(int(values.count()), result.member.size)
 
     top = result.isel(penetration_pct=-1)
     yield result.assumptions.splitlines()[0]
@@ -108,7 +111,9 @@ def pv_summary(result: Any) -> Iterator[str]:
     for name, kind in zip(result.substation.values, result.kind.values, strict=True):
         share = top.over_range_a_pct.sel(substation=name)
         rooftop, farm = (in_words(share.sel(placement=p), "%", 1) for p in ("rooftop", "farm"))
-        yield row(name, f"rooftops {rooftop}, farm {farm}" + f", {kind}" * (kind != "chosen"))
+        some = in_members(top.pv_kw.sel(substation=name, placement="farm"))
+        text = f"rooftops {rooftop}, farm {farm}{some}"
+        yield row(name, text + f", {kind}" * (kind != "chosen"))
     if unsolved := int((result.max_voltage_pu.isnull() & result.pv_kw.notnull()).sum()):
         yield f"  {counted(unsolved, 'case')} had no power flow solution and stand empty."
     for placement in "rooftop", "farm":
@@ -119,7 +124,8 @@ def pv_summary(result: Any) -> Iterator[str]:
                 in_words(kw, "kW", cap=MAX_HOSTING_W / 1e3)
                 for kw in (found.hosting_voltage_kw, found.hosting_thermal_kw)
             )
-            yield row(feeder, f"{voltage} by voltage, {thermal} by thermal limit")
+            some = in_members(found.hosting_kw)
+            yield row(feeder, f"{voltage} by voltage, {thermal} by thermal limit{some}")
 
 
 def fault_summary(result: Any) -> Iterator[str]:

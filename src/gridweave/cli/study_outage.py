@@ -41,13 +41,16 @@ def outage(
 
 def _summary(result: Any) -> Iterator[str]:
     from gridweave.studies.outage.page import NAMES
-    from gridweave.studies.spread import in_words
+    from gridweave.studies.spread import among, in_words
 
     is_event = "dark_min" in result
     yield f"{'The failure' if is_event else 'A mean year'}: the median member (lowest to highest)"
     if is_event:
         yield row("failed", f"{in_words(result.failed)} of the lines and transformers named")
         yield row("go dark", f"{in_words(result.interrupted)} customers")
+        struck = result.interrupted[result.failed > 0]
+        if some := among(struck.size, result.member.size):
+            yield row("", f"{in_words(struck)} where anything fails, which is{some}")
     else:
         yield row("SAIFI", f"{in_words(result.saifi, digits=2)} interruptions")
     for restoration, name in NAMES.items():

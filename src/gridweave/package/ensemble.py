@@ -186,6 +186,11 @@ def as_ensemble(package: "Source | Ensemble") -> Ensemble:
     return package if isinstance(package, Ensemble) else load(package)
 
 
+def has_full_spread(ensemble: Ensemble) -> bool:
+    """Whether its members have their own transformers, and share only customers and substations."""
+    return ensemble.descriptor["gridweave"]["recipe"].get("ensemble", {}).get("spread") == "full"
+
+
 def listed_file(ensemble: Ensemble, name: str) -> Path:
     """The path of one of the package's files, if it is still the one that was opened."""
     file = ensemble.path / name

@@ -10,7 +10,7 @@ from gridweave.studies.frame import Study
 from gridweave.studies.page import Page
 from gridweave.studies.page_map import Layer
 from gridweave.studies.short_circuit import FAULTS
-from gridweave.studies.spread import draw_band, draw_ranges, in_words, summary
+from gridweave.studies.spread import among, draw_band, draw_ranges, in_words, summary
 from gridweave.support.plotting import BLUE, GREEN, GREY, ORANGE, panels
 
 _COLOURS = dict(zip(FAULTS, (BLUE, ORANGE, GREEN), strict=True))
@@ -43,7 +43,13 @@ def _every_node(study: Study, faults: pd.DataFrame, sag_pu: float, source: str) 
         "Lowest at a customer": served.groupby("member").current_ka.min(),
     }
     layers = [
-        Layer(f"{_named(fault)} fault on the primary (kA)", rows, "current_ka", 2)
+        Layer(
+            f"{_named(fault)} fault on the primary (kA)",
+            rows,
+            "current_ka",
+            2,
+            customer_title=f"{_named(fault)} fault at the customer's transformer (kA)",
+        )
         for fault, rows in _by_fault(primary)
     ]
     layers.append(Layer("Strongest fault at a customer (kA)", at_customers, "current_ka", 2))
@@ -74,7 +80,9 @@ def _one_node(
     sags.legend()
     headlines = {}
     for fault, rows in _by_fault(faults):
-        headlines[_named(fault)] = in_words(rows.current_ka, "kA", 2)
+        # A node's phases, and so the faults that it can have, vary by member.
+        label = _named(fault) + among(len(rows), faults.member.nunique())
+        headlines[label] = in_words(rows.current_ka, "kA", 2)
         headlines[f"{_named(fault)}: below {sag_pu:g} pu"] = in_words(rows.sagging_homes_pct, "%")
     return Page(
         title=f"A fault at {faults.node_id.iloc[0]}",

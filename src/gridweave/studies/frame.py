@@ -1,5 +1,6 @@
 """The frame of every study: choosing circuits, solving them in parallel, and writing results."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -9,7 +10,8 @@ import pandas as pd
 
 from gridweave.errors import InputError
 from gridweave.model.circuit import Circuit
-from gridweave.model.network import Network, only_substation, stations, urban_and_rural
+from gridweave.model.network import Network, stations, urban_and_rural
+from gridweave.model.tables import substation_ids
 from gridweave.package.ensemble import Ensemble, as_ensemble
 from gridweave.package.output import check_output, output_folder
 from gridweave.studies.page import Page, write_page
@@ -54,6 +56,7 @@ class Study:
     Attributes:
         members: The chosen members' numbers.
         kinds: Each chosen substation's id, with `urban`, `rural` or `chosen` as its kind.
+        covered: The members solved so far, by each chosen substation that feeds customers in them.
     """
 
     def __init__(
@@ -68,7 +71,8 @@ class Study:
         self.name, self.ensemble = name, as_ensemble(package)
         self.standard = self.ensemble.standard
         self.members = _choose_members(self.ensemble, listed(members))
-        self.kinds = _choose_substations(self.ensemble.member(0), listed(substations))
+        self.kinds = _choose_substations(self.ensemble, self.members, listed(substations))
+        self.covered: dict[str, set[int]] = defaultdict(set)
         self._out = None if out is None else Path(out)
         self._command, self._workers = f"study {name}", workers
         if self._out is not None:
@@ -90,14 +94,25 @@ class Study:
 
         `arguments` runs in this process, and `task` in a worker.
         """
-        return self._solve(self._subjects(), len(self.members) * len(self.kinds), task, arguments)
+        count = len(self.members) * len(self.kinds)
+        for subject, result in self._solve(self._subjects(), count, task, arguments):
+            self.covered[subject.substation].add(subject.member)
+            yield subject, result
 
     def by_member(
         self, task: Callable[..., Result], arguments: Callable[[Member], tuple[Any, ...] | None]
     ) -> Iterator[tuple[Member, Result]]:
         """As `by_substation`, for whole members."""
         whole = (Member(number, self.ensemble.member(number)) for number in self.members)
-        return self._solve(whole, len(self.members), task, arguments)
+        for member, result in self._solve(whole, len(self.members), task, arguments):
+            for name in _feeding(member.network) & self.kinds.keys():
+                self.covered[name].add(member.number)
+            yield member, result
+
+    @property
+    def solved_members(self) -> list[int]:
+        """The chosen members that gave a result. Others lack what was asked about."""
+        return sorted(set().union(*self.covered.values()))
 
     def heading(self, substation: str) -> str:
         """The title of a substation's panels."""
@@ -180,7 +195,10 @@ def _choose_members(ensemble: Ensemble, wanted: list[Any]) -> list[int]:
     return list(dict.fromkeys(map(int, wanted or range(len(ensemble)))))
 
 
-def _choose_substations(first: Network, wanted: list[Any]) -> dict[str, str]:
+def _choose_substations(
+    ensemble: Ensemble, members: list[int], wanted: list[Any]
+) -> dict[str, str]:
+    first = ensemble.member(0)
     if not wanted:
         urban, rural = urban_and_rural(first)
         return {urban: "urban", rural: "rural"} if urban != rural else {urban: "chosen"}
@@ -188,6 +206,13 @@ def _choose_substations(first: Network, wanted: list[Any]) -> dict[str, str]:
     if ALL in names and ALL not in known:
         return dict.fromkeys(sorted(known), "chosen")
     for name in names:
-        if not any(stations(only_substation(first, name))):
+        # Territories vary, so one that member 0 leaves idle may feed homes in another.
+        if not any(_feeding(ensemble.member(number, name)) for number in (0, *members)):
             raise InputError(f"Substation {name!r} feeds no homes. Choose another.")
     return dict.fromkeys(names, "chosen")
+
+
+def _feeding(network: Network) -> set[str]:
+    """The substations that feed any customer."""
+    circuit = network._circuit
+    return set(substation_ids(circuit, network._atlas)[circuit.is_customer])

@@ -10,7 +10,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gridweave import __version__
-from gridweave.studies.page_map import Layer, map_data
+from gridweave.package.ensemble import has_full_spread
+from gridweave.studies.page_map import Layer, at_customers, map_data
+from gridweave.studies.spread import among
 from gridweave.support.files import write_text
 from gridweave.support.templating import environment
 
@@ -37,15 +39,20 @@ def write_page(page: Page, study: "Study", stems: Sequence[str], folder: Path) -
     """Write the figure, and the page that holds it. `stems` names the CSVs beside them."""
     picture = folder / f"{study.name}.png"
     page.figure.savefig(picture, dpi=130)
-    ensemble, drawn = study.ensemble, min(study.members)
+    ensemble, members, layers = study.ensemble, study.solved_members, page.layers
+    drawn = members[0]
+    if has_full_spread(ensemble) and len(members) > 1:
+        layers = at_customers(layers, ensemble, members)
     template = environment("studies", autoescape=True).get_template("study.html")
     text = template.render(
         page=page,
         study=study,
         package=ensemble.descriptor,
         picture=base64.b64encode(picture.read_bytes()).decode(),
-        map=map_data(ensemble.member(drawn), list(study.kinds), page.layers),
+        map=map_data(ensemble.member(drawn), list(study.kinds), layers),
         drawn=drawn,
+        count=len(members),
+        among=among,
         stems=stems,
         most_rows=_MOST_ROWS,
         tool_version=__version__,

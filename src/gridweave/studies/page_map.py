@@ -11,6 +11,7 @@ import shapely
 from gridweave.model import tables
 from gridweave.model.atlas import Atlas
 from gridweave.model.network import Network
+from gridweave.package.ensemble import Ensemble
 from gridweave.studies.spread import spread
 from gridweave.support.geo import LocalPlane
 
@@ -23,6 +24,7 @@ class Layer(NamedTuple):
     """One figure to colour the map by.
 
     The table has a row per member and place, which its `node_id` or else its `edge_id` names.
+    A figure of transformers or of the primary has a `customer_title`, for `at_customers`.
     """
 
     title: str  # with the unit
@@ -30,6 +32,41 @@ class Layer(NamedTuple):
     column: str
     digits: int = 0
     low_is_worse: bool = False
+    customer_title: str | None = None
+
+
+def at_customers(layers: Sequence[Layer], ensemble: Ensemble, members: list[int]) -> list[Layer]:
+    """The layers, with each customer showing the figure of its transformer or that one's line.
+
+    Where members have their own transformers and lines, only customers can be compared across all.
+    """
+    if not any(layer.customer_title for layer in layers):
+        return list(layers)
+    supply = pd.concat(_supply(ensemble.member(n)).assign(member=n) for n in members)
+
+    def moved(layer: Layer, title: str) -> Layer:
+        key = ["member", _place(layer)]
+        table = supply[[*key, "customer"]].merge(layer.table[[*key, layer.column]])
+        table = table[["member", layer.column]].assign(node_id=table.customer)
+        return layer._replace(title=title, table=table)
+
+    return [moved(one, one.customer_title) if one.customer_title else one for one in layers]
+
+
+def _supply(network: Network) -> pd.DataFrame:
+    """Each customer, with its transformer and the line that feeds that."""
+    circuit, atlas = network._circuit, network._atlas
+    transformer = circuit.transformer[circuit.is_customer]
+    columns = {
+        "customer": atlas.node_id[circuit.node[circuit.is_customer]],
+        "node_id": atlas.node_id[circuit.node[transformer]],
+        "edge_id": atlas.edge_id[circuit.edge[transformer]],
+    }
+    return pd.DataFrame(columns)
+
+
+def _place(layer: Layer) -> str:
+    return "node_id" if "node_id" in layer.table else "edge_id"
 
 
 def map_data(network: Network, substations: list[str], layers: Sequence[Layer]) -> dict[str, Any]:
@@ -51,13 +88,14 @@ def map_data(network: Network, substations: list[str], layers: Sequence[Layer]) 
 
 
 def _layer(layer: Layer, atlas: Atlas, plane: LocalPlane) -> dict[str, Any] | None:
-    on_nodes = "node_id" in layer.table
+    place = _place(layer)
     known = layer.table[np.isfinite(layer.table[layer.column].astype(float))]
     if known.empty:
         return None
-    found = spread(known, "node_id" if on_nodes else "edge_id", layer.column).astype(float)
+    found = spread(known, place, layer.column).astype(float)
     # The worst are drawn last, on top.
     found = found.sort_values("median", ascending=not layer.low_is_worse).round(layer.digits)
+    on_nodes = place == "node_id"
     ids, shapes = (atlas.node_id, atlas.points) if on_nodes else (atlas.edge_id, atlas.lines)
     low, high = np.quantile(found, _SCALE_QUANTILES).round(layer.digits)
     return {
@@ -67,6 +105,8 @@ def _layer(layer: Layer, atlas: Atlas, plane: LocalPlane) -> dict[str, Any] | No
         "low_is_worse": layer.low_is_worse,
         "ids": found.index.tolist(),
         "shapes": _shapes(shapes[pd.Index(ids).get_indexer(found.index)], plane),
+        # A figure with no `member` is already one of them all.
+        "members": known[place].value_counts()[found.index].tolist() if "member" in known else [],
         **found.to_dict("list"),
     }
 

@@ -11,7 +11,7 @@ from gridweave.studies.frame import Study
 from gridweave.studies.hosting import MAX_HOSTING_W
 from gridweave.studies.page import Page
 from gridweave.studies.page_map import Layer
-from gridweave.studies.spread import draw_band, draw_ranges, in_words, summary
+from gridweave.studies.spread import FEEDER_NAMES, draw_band, draw_ranges, in_words, summary
 from gridweave.support.plotting import BLUE, GREEN, GREY, ORANGE, PINK, panels
 
 _NAMES = {"rooftop": "Rooftops", "farm": "A farm"}
@@ -50,6 +50,7 @@ def pv_page(
         assumptions=[
             *assumptions,
             f"The search for a capacity stops at {MAX_HOSTING_W / 1e6:g} MW.",
+            FEEDER_NAMES,
         ],
         tables=shown,
     )
@@ -75,9 +76,8 @@ def _layers(customers: pd.DataFrame, lines: pd.DataFrame) -> list[Layer]:
         )
         for column, (limit, _) in _LIMITS.items():
             title = f"{name}: the feeder's hosting capacity, {limit} (kW)"
-            layers.append(
-                Layer(title, lines[lines.placement == placement], column, low_is_worse=True)
-            )
+            rows = lines[lines.placement == placement]
+            layers.append(Layer(title, rows, column, low_is_worse=True, customer_title=title))
     return layers
 
 

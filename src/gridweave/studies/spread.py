@@ -7,6 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+FEEDER_NAMES = (
+    "Feeders are numbered within each member, so a name need not mean the same streets in all."
+)
+
 
 def spread(table: pd.DataFrame, by: str, column: str) -> pd.DataFrame:
     """`low`, `median` and `high` for each value of `by`. The table has a row per member there."""
@@ -27,15 +31,25 @@ def in_words(by_member: Any, unit: str = "", digits: int = 0, cap: float = np.in
     return f"{median}{gap}{unit}" + ("" if low == high else f" ({low} to {high})")
 
 
+def among(found: int, members: int) -> str:
+    """Such as ` in 3 of 21 members`, to follow a figure that only some members have."""
+    return f" in {found} of {members} members" if found < members else ""
+
+
 def summary(
     table: pd.DataFrame, by: list[str], columns: dict[str, tuple[str, int]], cap: float = np.inf
 ) -> pd.DataFrame:
-    """A row for each group, in words. `columns` gives each column's heading and its digits."""
+    """A row for each group, in words. `columns` gives each column's heading and its digits.
+
+    If some group is not in every member, a last column says in how many each is.
+    """
     groups = table.groupby(by, sort=False, observed=True)
     cells = {
         heading: groups[column].apply(in_words, digits=digits, cap=cap)
         for column, (heading, digits) in columns.items()
     }
+    if (counts := groups.member.nunique()).min() < table.member.nunique():
+        cells["Members"] = counts
     headings = {name: name.replace("_", " ").capitalize() for name in by}
     return pd.DataFrame(cells).reset_index().rename(columns=headings)
 

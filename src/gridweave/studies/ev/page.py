@@ -68,9 +68,14 @@ def _layers(study: Study, places: pd.DataFrame, top: float) -> list[Layer]:
     for way in WAYS:
         case, line_pct = f"{NAMES[way]}, at {top:g}%", f"{way}_line_pct"
         ever_over = places.edge_id[places[line_pct] > study.standard.limits.loading_pct]
-        lines = places.loc[places.edge_id.isin(ever_over), ["edge_id", line_pct]]
+        lines = places.loc[places.edge_id.isin(ever_over), ["member", "edge_id", line_pct]]
         layers += [
-            Layer(f"{case}: transformer loading (%)", transformers, f"{way}_transformer_pct"),
+            Layer(
+                f"{case}: transformer loading (%)",
+                transformers,
+                f"{way}_transformer_pct",
+                customer_title=f"{case}: loading of the customer's transformer (%)",
+            ),
             Layer(f"{case}: lowest voltage (pu)", customers, f"{way}_low_pu", 3, low_is_worse=True),
             Layer(f"{case}: lines overloaded in any member (%)", lines, line_pct),
         ]

@@ -11,7 +11,7 @@ from gridweave.studies.outage.indices import MINUTES
 from gridweave.studies.outage.interruptions import RESTORATIONS, Settings
 from gridweave.studies.page import Page
 from gridweave.studies.page_map import Layer
-from gridweave.studies.spread import draw_band, draw_ranges, in_words, summary
+from gridweave.studies.spread import FEEDER_NAMES, draw_band, draw_ranges, in_words, summary
 from gridweave.support.plotting import BLUE, GREEN, ORANGE, panels
 
 NAMES = dict(zip(RESTORATIONS, ("Repair alone", "With switching", "With ties too"), strict=True))
@@ -59,6 +59,7 @@ def year_page(study: Study, tables: dict[str, pd.DataFrame], settings: Settings)
             "Faults come one at a time. Storms, planned work, momentary interruptions and faults "
             "in or above a substation are left out.",
             *_assumptions(settings),
+            FEEDER_NAMES,
         ],
         tables={
             "What restoration gains": summary(_named(whole), ["restoration"], _INDICES),
@@ -92,20 +93,24 @@ def event_page(
     dark.set_ylabel(f"Customers still dark {after}")
     energy.set_ylabel("Energy not served (kWh)")
     columns = {"still_dark": (f"Still dark {after}", 0), "ens_kwh": ("Not served (kWh)", 0)}
+    complete = best[best.failed == len(ids)]
+    headlines = {
+        "Customers who go dark": in_words(best.interrupted),
+        f"Still dark {after}": in_words(best.still_dark),
+        "Energy not served": in_words(best.ens_kwh, "kWh"),
+        "Members that have all that fails": f"{len(complete)} of {len(best)}",
+    }
+    if 0 < len(complete) < len(best):
+        headlines["Customers who go dark in those members"] = in_words(complete.interrupted)
     return Page(
         title=f"A failure of {first_few(ids)}",
-        headlines={
-            "Customers who go dark": in_words(best.interrupted),
-            f"Still dark {after}": in_words(best.still_dark),
-            "Energy not served": in_words(best.ens_kwh, "kWh"),
-            "Members that have all that fails": f"{(best.failed == len(ids)).sum()} of {len(best)}",
-        },
+        headlines=headlines,
         layers=layers,
         figure=figure,
         caption="What each kind of restoration leaves.",
         assumptions=[
             "All of it fails at once, and is repaired side by side in the standard's repair times. "
-            "A line that a member lacks does not fail there.",
+            "A line or transformer that a member lacks does not fail there.",
             *_assumptions(settings),
         ],
         tables={"What restoration gains": summary(_named(totals), ["restoration"], columns)},

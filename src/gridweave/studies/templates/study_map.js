@@ -111,9 +111,11 @@ function describe({ offsetX, offsetY }) {
   });
   byId("details").hidden = found < 0;
   if (found < 0) return;
-  const { ids, title, low, median, high } = layer();
+  const { ids, title, low, median, high, members } = layer();
   const band = low[found] < high[found] ? ` (${written(low[found])} to ${written(high[found])})` : "";
-  byId("details").textContent = `${ids[found]}\n${title}: ${written(median[found])}${band}`;
+  const count = Number(canvas.dataset.members);
+  const among = members[found] < count ? `, in ${members[found]} of ${count} members` : "";
+  byId("details").textContent = `${ids[found]}\n${title}: ${written(median[found])}${band}${among}`;
 }
 
 let grabbed = null;
