@@ -94,6 +94,8 @@ def test_the_page_works_offline_and_keeps_text_as_text(tmp_path, chromium):
         place = "([x, y]) => ({x: screenX(x), y: screenY(y)})"
         page.hover("#map", position=page.evaluate(f"({place})(layer().shapes.at(-2))"))
         node, text = page.inner_text("#details").split("\n")
-        assert text.endswith(": " + in_words(result.voltage_pu.sel(node_id=node), digits=3))
+        volts = result.voltage_pu.sel(node_id=node)
+        some = f", in {volts.count().item()} of 3 members" if volts.isnull().any() else ""
+        assert text.endswith(f": {in_words(volts, digits=3)}{some}")
         browser.close()
     assert trouble == []
