@@ -61,6 +61,7 @@ class Equipment:
             before=table[:, 3].copy(),
             turn=table[:, 4].copy(),
             setpoint=circuit.setpoint_pu[table[:, 0]],
+            rounding=np.ones(len(table) + 1),
             step=rules.step_pu,
             most_steps=rules.steps // 2,
             half_band=rules.band_pu / 2,

@@ -7,10 +7,17 @@ Everything is per unit of a wire's own nominal voltage, and of 1 VA.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+from gridweave.support.compiled import compiled
+
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz", "arcp"},
+    # Nothing here makes an array, and counting references to the tables is slow to compile.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 # Such a function has no entry from Python, which would take long to compile.
 _compiled = register_jitable(**_OPTIONS)
 
@@ -18,8 +25,11 @@ _MAX_SWEEPS = 60
 _MAX_CONTROL_ROUNDS = 200
 # With more, a tap at the edge of its band would now and then decide otherwise than in OpenDSS.
 _TOLERANCE_PU = 1e-6
+# A rough solution tells that a bank closes, if the reactive power is this many times its setting.
+_ROUGH_PU, _BEYOND_DOUBT = 2e-3, 1.25
 # Below this a load's current stops growing, so a collapsing circuit still gives finite numbers.
 _COLLAPSE_PU = 0.5
+_COLLAPSE_SQUARED = _COLLAPSE_PU**2
 # OpenDSS's tap changers go this share of the way in one move, and at most so many steps.
 _SHARE_PER_MOVE, _MOST_STEPS_PER_MOVE = 0.7, 16
 _NEVER = 1 << 30
@@ -53,6 +63,7 @@ class Taps(NamedTuple):
     before: np.ndarray  # the tap changer upstream, or -1
     turn: np.ndarray  # of the controls that want to act, those with the lowest do
     setpoint: np.ndarray
+    rounding: np.ndarray  # working space: the stepped ratio over the wanted one, and a last 1
     step: float
     most_steps: int  # to either side
     half_band: float
@@ -105,7 +116,7 @@ class Record(NamedTuple):
     closed: np.ndarray  # and by bank
 
 
-@njit(cache=True, **_OPTIONS)
+@compiled(**_OPTIONS)
 def solve_cases(
     wires: Wires,
     taps: Taps,
@@ -177,33 +188,37 @@ def _settle_afresh(wires: Wires, taps: Taps, banks: Banks, state: State) -> bool
     for bank in range(len(banks.closed)):
         _switch(wires, banks, bank, False)
     _unload(wires, taps, state)
+    if len(banks.closed):
+        _sweep(wires, taps, state, len(taps.turn), _ROUGH_PU)
+        while _close_next_banks(wires, banks, state, _BEYOND_DOUBT):
+            _sweep(wires, taps, state, len(taps.turn), _ROUGH_PU)
     while True:
-        converged = _sweep(wires, taps, state, len(taps.turn))
+        converged = _sweep(wires, taps, state, len(taps.turn), _TOLERANCE_PU)
         if taps.stepped and len(taps.turn):
             _round_to_steps(wires, taps)
-            converged = _sweep(wires, taps, state, 0)
-        if not _close_next_banks(wires, banks, state):
+            converged = _sweep(wires, taps, state, 0, _TOLERANCE_PU)
+        if not _close_next_banks(wires, banks, state, 1.0):
             return converged
 
 
 @_compiled
 def _round_to_steps(wires: Wires, taps: Taps) -> None:
     """Each tap changer also makes up for what the one before it rounded away."""
-    error = np.ones(len(taps.turn) + 1)
     for tap in range(len(taps.turn)):
-        wanted = wires.ratio[taps.wires[tap, 0]] / error[taps.before[tap]]
+        wanted = wires.ratio[taps.wires[tap, 0]] / taps.rounding[taps.before[tap]]
         ratio = _within_range(taps, 1 + taps.step * np.rint((wanted - 1) / taps.step))
         _set_ratio(wires, taps, tap, ratio)
-        error[tap] = ratio / wanted
+        taps.rounding[tap] = ratio / wanted
 
 
 @_compiled
-def _close_next_banks(wires: Wires, banks: Banks, state: State) -> bool:
-    """In each feeder, the next open bank, if it wants to. Returns whether any did."""
+def _close_next_banks(wires: Wires, banks: Banks, state: State, times: float) -> bool:
+    """In each feeder, the next open bank, if it sees so many `times` its setting. Did any?"""
     closed_any = False
     for bank in range(len(banks.closed) - 1, -1, -1):
         is_next = banks.before[bank] < 0 or banks.closed[banks.before[bank]]
-        if is_next and not banks.closed[bank] and _bank_turn(wires, banks, state, bank) < _NEVER:
+        is_wanted = _feeder_var(wires, banks, state, bank) > times * banks.close_above[bank]
+        if is_next and is_wanted and not banks.closed[bank]:
             _switch(wires, banks, bank, True)
             closed_any = True
     return closed_any
@@ -212,26 +227,23 @@ def _close_next_banks(wires: Wires, banks: Banks, state: State) -> bool:
 @_compiled
 def _settle_in_turn(wires: Wires, taps: Taps, banks: Banks, state: State) -> bool:
     """As OpenDSS's static controls do: solve, let those with the shortest delay act, and repeat."""
-    moves = np.empty(len(taps.turn), np.int64)
-    turns = np.empty(len(banks.closed), np.int64)
     for done in range(1, _MAX_CONTROL_ROUNDS + 1):
-        if not _sweep(wires, taps, state, 0):
+        if not _sweep(wires, taps, state, 0, _TOLERANCE_PU):
             return False
         first = _NEVER
-        for tap in range(len(moves)):
-            moves[tap] = _steps_wanted(wires, taps, state, tap)
-            first = min(first, taps.turn[tap] if moves[tap] else _NEVER)
-        for bank in range(len(turns)):
-            turns[bank] = _bank_turn(wires, banks, state, bank)
-            first = min(first, turns[bank])
+        for tap in range(len(taps.turn)):
+            if _steps_wanted(wires, taps, state, tap):
+                first = min(first, taps.turn[tap])
+        for bank in range(len(banks.closed)):
+            first = min(first, _bank_turn(wires, banks, state, bank))
         if first == _NEVER or done == _MAX_CONTROL_ROUNDS:
             break
-        for tap in range(len(moves)):
+        for tap in range(len(taps.turn)):
             if taps.turn[tap] == first:
-                position = _position(wires, taps, tap) + moves[tap]
+                position = _position(wires, taps, tap) + _steps_wanted(wires, taps, state, tap)
                 _set_ratio(wires, taps, tap, 1 + taps.step * position)
-        for bank in range(len(turns)):
-            if turns[bank] == first:
+        for bank in range(len(banks.closed)):
+            if _bank_turn(wires, banks, state, bank) == first:
                 _switch(wires, banks, bank, not banks.closed[bank])
     return True
 
@@ -253,10 +265,15 @@ def _steps_wanted(wires: Wires, taps: Taps, state: State, tap: int) -> int:
 @_compiled
 def _bank_turn(wires: Wires, banks: Banks, state: State, bank: int) -> int:
     """When a bank would switch, or `_NEVER` if it is content."""
-    var = _power(wires, state, banks.head[bank, 0], banks.head[bank, 1]).imag
+    var = _feeder_var(wires, banks, state, bank)
     if banks.closed[bank]:
         return banks.opening_turn[bank] if var < banks.open_below[bank] else _NEVER
     return banks.closing_turn[bank] if var > banks.close_above[bank] else _NEVER
+
+
+@_compiled
+def _feeder_var(wires: Wires, banks: Banks, state: State, bank: int) -> float:
+    return _power(wires, state, banks.head[bank, 0], banks.head[bank, 1]).imag
 
 
 @_compiled
@@ -288,11 +305,11 @@ def _set_ratio(wires: Wires, taps: Taps, tap: int, ratio: float) -> None:
 def _unload(wires: Wires, taps: Taps, state: State) -> None:
     """The voltages with no current anywhere, as a start for the sweeps."""
     state.amps.fill(0)
-    _forward(wires, taps, state, 0)
+    _forward(wires, taps, state, 0, _TOLERANCE_PU)
 
 
 @_compiled
-def _sweep(wires: Wires, taps: Taps, state: State, holding: int) -> bool:
+def _sweep(wires: Wires, taps: Taps, state: State, holding: int, tolerance: float) -> bool:
     """Sweep backward and forward until the voltages rest. Returns whether they did, uncollapsed.
 
     The first `holding` tap changers move freely meanwhile, to hold their setpoints.
@@ -300,7 +317,7 @@ def _sweep(wires: Wires, taps: Taps, state: State, holding: int) -> bool:
     for _ in range(_MAX_SWEEPS):
         collapsed = _load_currents(state.power, wires.shunt, state.volts, state.amps)
         _backward(wires, state.amps)
-        if not _forward(wires, taps, state, holding):
+        if not _forward(wires, taps, state, holding, tolerance):
             return not collapsed
     return False
 
@@ -313,9 +330,9 @@ def _load_currents(
     collapsed = 0
     for wire in range(len(volts)):
         squared = _squared(volts[wire])
-        is_sound = squared > _COLLAPSE_PU**2
+        is_sound = squared > _COLLAPSE_SQUARED
         collapsed += not is_sound
-        admittance = _times(1 / (squared if is_sound else _COLLAPSE_PU**2), np.conj(power[wire]))
+        admittance = _times(1 / (squared if is_sound else _COLLAPSE_SQUARED), np.conj(power[wire]))
         amps[wire] = (admittance + shunt[wire]) * volts[wire]
     return collapsed
 
@@ -334,7 +351,7 @@ def _backward(wires: Wires, amps: np.ndarray) -> None:
 
 
 @_compiled
-def _forward(wires: Wires, taps: Taps, state: State, holding: int) -> int:
+def _forward(wires: Wires, taps: Taps, state: State, holding: int, tolerance: float) -> int:
     """Work out each voltage from that of the parent. Returns how many still moved."""
     parent, series, stages = wires.parent, wires.series, wires.stages
     volts, amps, induced = state.volts, state.amps, state.induced
@@ -348,11 +365,11 @@ def _forward(wires: Wires, taps: Taps, state: State, holding: int) -> int:
         for winding in range(stages[stage, 0], stages[stage, 1]):
             here = _times(wires.ratio[winding], volts[parent[winding]])
             here -= _times(wires.other_ratio[winding], volts[wires.other[winding]])
-            moved += _squared(here - volts[winding]) > _TOLERANCE_PU**2
+            moved += _squared(here - volts[winding]) > tolerance * tolerance
             volts[winding] = here
         for wire in range(np.uint64(stages[stage, 1]), np.uint64(stages[stage, 2])):
             here = volts[parent[wire]] - (series[wire] * amps[wire] + induced[wire])
-            moved += _squared(here - volts[wire]) > _TOLERANCE_PU**2
+            moved += _squared(here - volts[wire]) > tolerance * tolerance
             volts[wire] = here
     return moved
 

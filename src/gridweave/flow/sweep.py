@@ -68,6 +68,7 @@ class PowerFlow:
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
         self.customers = np.flatnonzero(circuit.is_customer)
+        self._wiring: Wiring | None = None
 
     def at(self, hours: np.ndarray) -> Solution:
         """The circuit's own demand in these hours of the year, each afresh."""
@@ -78,17 +79,18 @@ class PowerFlow:
 
         A node draws equally on all the phases of its line. Each case starts afresh.
         """
-        run, cases = Run(self.circuit), va.shape[1]
+        run, cases = self._start(), va.shape[1]
         nodes = self.customers if nodes is None else nodes
-        figures, converged = np.empty((4, len(self.circuit), cases)), np.empty(cases, bool)
+        figures, converged = np.empty((4, cases, len(self.circuit))), np.empty(cases, bool)
         controls: list[Controls] = []
         for batch in loads.as_given(self.circuit, run.wiring, va, nodes):
             count = len(batch.slot)
             record = run.solve([batch], count, afresh=True, pages=count)
             these = slice(len(controls), len(controls) + count)
-            figures[:, :, these], converged[these] = run.figures(record), record.converged
+            figures[:, these] = run.figures(record).swapaxes(1, 2)
+            converged[these] = record.converged
             controls += map(run.equipment.resting, record.ratios, record.closed)
-        low, high, line_pct, transformer_pct = figures
+        low, high, line_pct, transformer_pct = figures.swapaxes(1, 2)
         return Solution(low, high, line_pct, transformer_pct, converged, controls)
 
     def through(
@@ -104,7 +106,7 @@ class PowerFlow:
             added: Load or generation beside the circuit's own demand.
             afresh: Solve each hour by itself instead, as `solve` does.
         """
-        run, parts = Run(self.circuit), [loads.own_demand(self.circuit), *added]
+        run, parts = self._start(), [loads.own_demand(self.circuit), *added]
         if hours is None:
             repeats = all(part.series.shape[1] == DAY for part in parts)
             hours = np.arange(_REPEATING_HOURS if repeats else YEAR)
@@ -121,12 +123,16 @@ class PowerFlow:
             *(hours, record.converged, record.supplied, record.low, record.high),
         )
 
+    def _start(self) -> "Run":
+        self._wiring = self._wiring.renewed() if self._wiring else Wiring(self.circuit)
+        return Run(self.circuit, self._wiring)
+
 
 class Run:
     """A circuit in the kernels' form, with its voltages and controls as the last case left them."""
 
-    def __init__(self, circuit: Circuit) -> None:
-        self.circuit, self.wiring = circuit, Wiring(circuit)
+    def __init__(self, circuit: Circuit, wiring: Wiring | None = None) -> None:
+        self.circuit, self.wiring = circuit, wiring or Wiring(circuit)
         self.equipment = Equipment(circuit, self.wiring)
         self.state = State(*np.zeros((4, len(self.wiring.wires.parent)), complex))
         self.state.volts[:3] = self.wiring.source

@@ -1,5 +1,6 @@
 """A network as arrays: the one form that is built, stored, solved, validated and exported."""
 
+import math
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -219,8 +220,9 @@ class Circuit:
         """Each line's impedance in one phase or loop, and that between two of its phases."""
         lines, strung = self.standard.lines, codes.PHASE_COUNT[self.line_phases]
         metres = self.length_m / self.cables
-        own = lines.own_ohm_per_m[self.conductor, strung] * metres
-        mutual = lines.mutual_ohm_per_m[self.conductor, strung] * metres
+        cell = self.conductor.astype(int) * lines.own_ohm_per_m.shape[1] + strung
+        own = lines.own_ohm_per_m.take(cell) * metres
+        mutual = lines.mutual_ohm_per_m.take(cell) * metres
         return np.where(self.is_loop, 2 * self.line_ohm, own), mutual
 
     def source_ohm(self, row: int) -> tuple[complex, complex]:
@@ -251,7 +253,10 @@ class Circuit:
     def served(self, per_customer: np.ndarray) -> np.ndarray:
         """For each transformer, the sum over its own customers. Other nodes get zero."""
         values = np.zeros((len(self), *per_customer.shape[1:]), per_customer.dtype)
-        np.add.at(values, self.transformer[self.is_customer], per_customer)
+        # Flat, because `add.at` is many times slower on rows.
+        width = math.prod(per_customer.shape[1:])
+        cells = width * self.transformer[self.is_customer, None] + np.arange(width)
+        np.add.at(values.ravel(), cells.ravel(), per_customer.ravel())
         return values
 
     def phase_shares(self) -> np.ndarray:

@@ -4,17 +4,38 @@ A repeating day is solved whole. A year is not: the primary is solved in its hea
 each customer's worst low-voltage drop of the year is taken off its transformer's voltage.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridweave.flow import peaks
 from gridweave.flow.sizing.ratings import drop_per_metre, peak_excess_w
-from gridweave.flow.sweep import Solution
+from gridweave.flow.sweep import PowerFlow
 from gridweave.model import codes
 from gridweave.model.circuit import Circuit
 
 _MARGIN_PU = 0.0005
 # Half the band, and more because constant-power loads deepen any sag behind a tap changer.
 _MARGIN_IN_BANDS = 0.65
+
+
+class Verdict(NamedTuple):
+    """The worst of some hours."""
+
+    shortfall: np.ndarray  # by customer: how far the voltage may fall below the limit
+    excess: np.ndarray  # the same above the upper limit
+    low_pu: np.ndarray  # by node
+    high_pu: np.ndarray
+    failing_hours: np.ndarray
+
+    def joined(self, other: "Verdict") -> "Verdict":
+        return Verdict(
+            np.maximum(self.shortfall, other.shortfall),
+            np.maximum(self.excess, other.excess),
+            np.minimum(self.low_pu, other.low_pu),
+            np.maximum(self.high_pu, other.high_pu),
+            np.union1d(self.failing_hours, other.failing_hours),
+        )
 
 
 class Budget:
@@ -33,27 +54,28 @@ class Budget:
             self._judged_at = circuit.transformer[self.customers]
             self._reserve_pu = low_voltage_drop_pu(circuit)[self.customers]
 
-    def shortfall(self, solution: Solution) -> np.ndarray:
-        """By customer and case: how far the voltage may fall below the limit."""
-        tap = self.circuit.tap_pu[self._judged_at, None]
-        lowest = tap * solution.low_pu[self._judged_at] - self._reserve_pu[:, None]
-        return self.circuit.standard.limits.normal_pu[0] + self._margin_pu() - lowest
-
-    def excess(self, solution: Solution) -> np.ndarray:
-        """The same above the upper limit."""
-        highest = solution.high_pu[self.customers] + self._margin_pu()
-        return highest - self.circuit.standard.limits.normal_pu[1]
-
-    def violation(self, solution: Solution) -> np.ndarray:
-        """The same for either limit."""
-        return np.maximum(self.shortfall(solution), self.excess(solution))
+    def judge(self, flow: PowerFlow, hours: np.ndarray) -> Verdict:
+        """Solve these hours with the equipment that the circuit has now."""
+        solution, at, margin_pu = flow.at(hours), self._judged_at, self._margin_pu()
+        lowest_pu, highest_pu = self.circuit.standard.limits.normal_pu
+        low_pu, high_pu = solution.low_pu.T, solution.high_pu.T  # hour by node
+        reached = self.circuit.tap_pu[at] * low_pu.take(at, axis=1) - self._reserve_pu
+        shortfall = lowest_pu + margin_pu - reached
+        excess = high_pu.take(self.customers, axis=1) + margin_pu - highest_pu
+        return Verdict(
+            shortfall.max(axis=0),
+            excess.max(axis=0),
+            low_pu.min(axis=0),
+            high_pu.max(axis=0),
+            hours[(np.maximum(shortfall, excess) > 0).any(axis=1)],
+        )
 
     def _margin_pu(self) -> np.ndarray:
         """A tap changer may rest anywhere in its band. Only a stiff source has none."""
         circuit = self.circuit
         has_taps = ~np.isnan(circuit.setpoint_pu)
         has_taps[0] = circuit.unit[0] >= 0
-        is_regulated = circuit.tree.sum_above(has_taps)[self.customers, None] > 0
+        is_regulated = circuit.tree.sum_above(has_taps)[self.customers] > 0
         return _MARGIN_PU + is_regulated * _MARGIN_IN_BANDS * circuit.standard.regulation.band_pu
 
 

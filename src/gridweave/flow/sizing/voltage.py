@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridweave.flow import peaks
-from gridweave.flow.sizing.budget import Budget
+from gridweave.flow.sizing.budget import Budget, Verdict
 from gridweave.flow.sizing.ratings import families
 from gridweave.flow.sweep import PowerFlow
 from gridweave.model.circuit import Circuit
@@ -30,9 +30,10 @@ class _Designer:
         self.useful_boost_pu = _USEFUL_BOOST_PU + self.regulation.stepped * self.regulation.step_pu
         # Designing for a few hours is far quicker. Any other hour that then fails joins them.
         self.hours = self.budget.heaviest_hours
+        self._verdicts: dict[bytes, Verdict] = {}
 
     def run(self) -> None:
-        circuit, budget = self.circuit, self.budget
+        circuit = self.circuit
         while True:
             circuit.setpoint_pu[0] = max(self.rules.setpoints_pu)
             if self.regulation.off_load_steps:
@@ -42,24 +43,36 @@ class _Designer:
             if self.rules.regulators:
                 self._add_regulators()
             self._choose_setpoint()
-            solution = self.flow.at(budget.hours)
-            failing = budget.hours[(budget.violation(solution) > 0).any(axis=0)]
-            if np.isin(failing, self.hours).all():
+            verdict = self._judge_all_hours()
+            if np.isin(verdict.failing_hours, self.hours).all():
                 break
-            self.hours = np.union1d(self.hours, failing)
-        circuit.voltage_min_pu[:] = solution.low_pu.min(axis=1).round(4)
-        circuit.voltage_max_pu[:] = solution.high_pu.max(axis=1).round(4)
+            self.hours = np.union1d(self.hours, verdict.failing_hours)
+        circuit.voltage_min_pu[:] = verdict.low_pu.round(4)
+        circuit.voltage_max_pu[:] = verdict.high_pu.round(4)
         needed = self.current[circuit.regulators] / self.rules.max_line_loading
         circuit.regulator_a[circuit.regulators] = circuit.standard.rating_for("regulator", needed)
+
+    def _judge(self, hours: np.ndarray) -> Verdict:
+        """Many steps change nothing, and the same design is not solved twice."""
+        circuit = self.circuit
+        design = hours, circuit.conductor, circuit.cables, circuit.setpoint_pu, circuit.tap_pu
+        key = b"".join(values.tobytes() for values in design)
+        if key not in self._verdicts:
+            self._verdicts[key] = self.budget.judge(self.flow, hours)
+        return self._verdicts[key]
+
+    def _judge_all_hours(self) -> Verdict:
+        verdict, others = self._judge(self.hours), np.setdiff1d(self.budget.hours, self.hours)
+        return verdict.joined(self._judge(others)) if len(others) else verdict
 
     def _set_off_load_taps(self) -> None:
         """Raise each transformer as far as its customers need, and the lightest hour allows."""
         circuit, budget, step_pu = self.circuit, self.budget, self.regulation.off_load_step_pu
         circuit.tap_pu[:] = 1
-        solution, unit = self.flow.at(budget.hours), circuit.transformer[budget.customers]
+        verdict, unit = self._judge_all_hours(), circuit.transformer[budget.customers]
         shortfall, excess = np.full((2, len(circuit)), -np.inf)
-        np.maximum.at(shortfall, unit, budget.shortfall(solution).max(axis=1))
-        np.maximum.at(excess, unit, budget.excess(solution).max(axis=1))
+        np.maximum.at(shortfall, unit, verdict.shortfall)
+        np.maximum.at(excess, unit, verdict.excess)
         # A step gives the least at the lowest voltage, and the most at the highest.
         lowest_pu, highest_pu = circuit.standard.limits.normal_pu
         needed = np.ceil(shortfall / (step_pu * lowest_pu))
@@ -72,7 +85,7 @@ class _Designer:
         for loading in _LOADING_LADDER:
             leaves_to_regulators = loading < self.regulation.upsize_to_loading
             tolerated = leaves_to_regulators * _REGULATORS_IN_SERIES * _MIDLINE_DROP_PU
-            failing = self.budget.shortfall(self.flow.at(self.hours)).max(axis=1) > tolerated
+            failing = self._judge(self.hours).shortfall > tolerated
             if not failing.any():
                 return
             on_the_way = (circuit.tree.sum_below(circuit.on_nodes(failing)) > 0) & ~circuit.is_low
@@ -86,9 +99,9 @@ class _Designer:
     def _add_regulators(self) -> None:
         circuit, customers = self.circuit, self.budget.customers
         for _ in range(_MAX_REGULATOR_ROUNDS):
-            solution = self.flow.at(self.hours)
-            shortfall = circuit.on_nodes(self.budget.shortfall(solution).max(axis=1))
-            sag = max(self.rules.setpoints_pu) - solution.low_pu.min(axis=1)
+            verdict = self._judge(self.hours)
+            shortfall = circuit.on_nodes(verdict.shortfall)
+            sag = max(self.rules.setpoints_pu) - verdict.low_pu
             worst_first = customers[np.argsort(-shortfall[customers])]
             worst_first = worst_first[shortfall[worst_first] > 0]
             worst = worst_first[np.unique(circuit.feeder[worst_first], return_index=True)[1]]
@@ -133,8 +146,8 @@ class _Designer:
         circuit, failures = self.circuit, {}
         for setpoint in sorted(self.rules.setpoints_pu):
             circuit.setpoint_pu[0] = setpoint
-            violation = self.budget.violation(self.flow.at(self.hours))
-            failures[setpoint] = np.count_nonzero(violation.max(axis=1) > 0)
+            verdict = self._judge(self.hours)
+            failures[setpoint] = np.count_nonzero(np.maximum(verdict.shortfall, verdict.excess) > 0)
             if not failures[setpoint]:
                 return
         circuit.setpoint_pu[0] = min(failures, key=lambda setpoint: failures[setpoint])
