@@ -103,3 +103,20 @@ def test_a_tapped_delta_unit_with_a_load_on_one_phase_agrees_with_opendss(tap):
     current_pu = eu.apparent_power(90e3).conjugate() / (400e3 / 3) / volts
     current_pu += eu.units.core_pu[unit] * volts
     assert ours.transformer_pct[1, 0] == pytest.approx(100 * abs(current_pu), rel=0.005)
+
+
+def test_a_power_flow_follows_each_change_of_equipment(us_town):
+    circuit = first_circuit(us_town)
+    flow, hours = PowerFlow(circuit), circuit.demand.design_hours()[:2]
+    before = flow.at(hours).low_pu
+    changes = (
+        (circuit.cables, circuit.is_low, 2),
+        (circuit.tap_pu, circuit.is_transformer, 1.025),
+        (circuit.setpoint_pu, circuit.is_head, 1.0),
+    )
+    for values, rows, value in changes:
+        values[rows] = value
+        after = flow.at(hours).low_pu
+        assert np.array_equal(after, PowerFlow(circuit).at(hours).low_pu)
+        assert not np.array_equal(after, before)
+        before = after
