@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+from towns import ROOT
 
 COMPILED = {"numba", "llvmlite", "dss", "opendssdirect", "dss_python_backend"}
 EVERY_HELP = """
@@ -78,3 +79,9 @@ print(compiled(lambda: 2)(), compiled(lambda: 3)())
         [sys.executable, "-c", code], text=True
     ).splitlines()
     assert (theirs, ours) == ("1", "2 3") and note.startswith("Compiling")
+
+
+def test_only_the_one_decorator_asks_numba_for_a_cache():
+    """Asked directly, Numba fails the import if it can write to no folder."""
+    files = (ROOT / "src").rglob("*.py")
+    assert [f.name for f in files if "cache=True" in f.read_text("utf-8")] == ["compiled.py"]
