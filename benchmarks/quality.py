@@ -144,7 +144,8 @@ def _reference_flags() -> list[object]:
 
 def realism() -> None:
     flags = _reference_flags()
-    gridweave("build", recipe("blacksburg"), "--standard", "paper", "--out", OUT / "p")
+    as_published = "--standard", "paper", "--spread", "wide"
+    gridweave("build", recipe("blacksburg"), *as_published, "--out", OUT / "p")
     ours = _validated(OUT / "p", *flags)
     theirs = _validated(DATA / "montgomery/published", *flags, status=1)
     for name in ours["references"]:

@@ -119,7 +119,8 @@ def paper_blacksburg(data, once):
 
     def build(folder):
         recipe = ROOT / "build/blacksburg.toml"
-        gridweave.build_package(recipe, out=folder / "package", standard="paper", members=2)
+        flags = {"standard": "paper", "spread": "wide", "members": 2}
+        gridweave.build_package(recipe, out=folder / "package", **flags)
 
     return once("paper_blacksburg", build) / "package"
 

@@ -63,10 +63,12 @@ def find_twins(
 def _side_by_side(pieces: Pieces, width_m: float) -> _Pairs:
     index, found = _index(pieces.middle), []
     for start in range(0, len(pieces), _BATCH):
-        near = _index(pieces.middle[start : start + _BATCH]).sparse_distance_matrix(
+        # In the index's own order, a batch lies close together.
+        batch = index.indices[start : start + _BATCH]
+        near = _index(pieces.middle[batch]).sparse_distance_matrix(
             index, np.hypot(width_m, PIECE_M), output_type="ndarray"
         )
-        piece, twin = near["i"] + start, near["j"]
+        piece, twin = batch[near["i"]], near["j"]
         earlier = pieces.link[twin] < pieces.link[piece]
         found.append(_abreast(pieces, piece[earlier], twin[earlier], width_m))
     return _Pairs(*map(np.concatenate, zip(*found, strict=True)))
