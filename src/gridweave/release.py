@@ -24,8 +24,9 @@ from gridweave.package.descriptor import (
     read_descriptor,
     write_descriptor,
 )
-from gridweave.package.ensemble import load, versions_in
+from gridweave.package.ensemble import load
 from gridweave.package.listings import check_listings, point_root_at, project_folder, write_index
+from gridweave.package.opening import versions_in
 from gridweave.package.output import check_folder
 from gridweave.package.verify import Verification
 from gridweave.support import progress

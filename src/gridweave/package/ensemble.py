@@ -12,11 +12,8 @@ from gridweave.errors import InputError, PackageError, first_few
 from gridweave.model.atlas import Atlas
 from gridweave.model.network import Network, Origin, no_such_substation, only_substation
 from gridweave.package import paths
-from gridweave.package.held_file import reading as reading
 from gridweave.package.member_rows import map_members
 from gridweave.package.opening import Package, open_package
-from gridweave.package.opening import descriptor_path as descriptor_path
-from gridweave.package.opening import versions_in as versions_in
 from gridweave.package.reader import Reader
 from gridweave.support.display import html_summary, printable
 from gridweave.support.files import Source, sha256

@@ -4,7 +4,8 @@ from gridweave.model import schemas
 from gridweave.model.network import Network
 from gridweave.package import migrations, paths
 from gridweave.package.claims import Claims
-from gridweave.package.ensemble import Ensemble, load, reading
+from gridweave.package.ensemble import Ensemble, load
+from gridweave.package.held_file import reading
 from gridweave.support import progress
 from gridweave.support.files import Source
 

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import Field
 
 from gridweave.errors import GateError, InputError
-from gridweave.package.ensemble import descriptor_path
+from gridweave.package.opening import descriptor_path
 from gridweave.support import progress
 from gridweave.support.decoding import read_toml
 from gridweave.support.files import Source

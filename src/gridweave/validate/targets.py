@@ -12,7 +12,8 @@ import pandas as pd
 from gridweave.errors import InputError, first_few
 from gridweave.model.network import Network
 from gridweave.package import fetch
-from gridweave.package.ensemble import Ensemble, as_ensemble, descriptor_path
+from gridweave.package.ensemble import Ensemble, as_ensemble
+from gridweave.package.opening import descriptor_path
 from gridweave.support.files import Source
 from gridweave.validate.dss.masters import find_master, is_script
 from gridweave.validate.dss.target import read_network
