@@ -6,7 +6,7 @@ Drops are load times length, in exact integers.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -14,9 +14,11 @@ from numba import njit
 from gridweave.support.compiled import compiled
 
 # Nothing here allocates, and counting references to arrays would take most of the time.
-_entry = compiled(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_entry = compiled(**_OPTIONS)
 # Such a function has no entry from Python, which would take long to compile.
-_compiled = njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_compiled = njit(**_INNER_OPTIONS)
 
 
 def _record(*fields: str) -> np.dtype:

@@ -42,8 +42,8 @@ class Reduced:
         path = _groups(meeting, len(self.ends))
         lengths = np.bincount(path, self.lengths).astype(int)
         ends = np.zeros((len(lengths), 2), int)  # a closed ring stays so, and is dropped
-        outer = outer[np.argsort(path[outer // 2], kind="stable")].reshape(-1, 2)
-        ends[path[outer[:, 0] // 2]] = tips[outer]
+        path_tips = outer[np.argsort(path[outer // 2], kind="stable")].reshape(-1, 2)
+        ends[path[path_tips[:, 0] // 2]] = tips[path_tips]
         self._renumber(path)
         self.ends, self.lengths = ends, lengths
 
