@@ -86,7 +86,7 @@ Runs = Runner | Inline
 
 
 def _packed(task: Callable[..., Arrays], *arguments: Any) -> bytes:
-    """A line that describes the arrays, and then their bytes. An npz takes several times as long."""
+    """A line that describes the arrays, and then their bytes. An npz is several times slower."""
     arrays = task(*arguments)
     header = json.dumps([(name, a.dtype.str, a.shape) for name, a in arrays.items()])
     content = b"".join([header.encode(), b"\n", *(a.tobytes() for a in arrays.values())])

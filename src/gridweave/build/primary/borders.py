@@ -1,6 +1,7 @@
 """Dividing the roads among the substations, and the route of each feeder line."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,7 @@ def draw_territories(
             max_watt_mm,
             series_mm=road_mm[roads],
         )
+        own = low.take(low_rows)
         yield Territory(
             int(substation),
             problem,
@@ -69,7 +71,7 @@ def draw_territories(
             toward_substation=np.append(0, local[previous[nodes[1:]]]),
             roads=roads,
             road_is_dense=layout.road_is_dense[roads],
-            low=low.take(low_rows),
+            low=replace(own, demand=own.demand.without_spare_shapes()),
         )
 
 
