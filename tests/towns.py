@@ -6,7 +6,7 @@ import json
 import random
 import subprocess
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -110,6 +110,16 @@ def mixed_town():
 def long_valley():
     homes = [(x, side) for x in range(14_000, 42_000, 70) for side in (-25, 30)]
     return Town([[(0, 0), (21_000, 0), (42_000, 0)]], homes, load_w=3500)
+
+
+def off_the_edge(circuit):
+    """With 0.05% more load.
+
+    At its own load, one regulator of the valley under `us` meets the very edge of its band, where
+    two solvers that agree to 0.0001 pu may take different taps. At 0.05% more or less it does not.
+    """
+    circuit.demand = replace(circuit.demand, day_w=1.0005 * circuit.demand.day_w)
+    return circuit
 
 
 def run(*arguments, **options):

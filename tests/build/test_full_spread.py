@@ -77,6 +77,20 @@ def test_every_member_is_sound_and_has_transformers_of_its_own(standard, once, t
     assert len(sites) > MEMBERS / 2
 
 
+def test_the_audit_finds_no_fault(once, auditor):
+    gridweave.export_network(built(once, "paper"), format="parquet", out="tables", member=1)
+    assert auditor("tables")[0]["faults"] == {}
+
+
+def test_two_packages_that_cut_the_roads_differently_have_the_same_lines(once, tmp_path):
+    town = suburb()
+    town.homes += [(300, 15)] * 400  # several transformers in one place, with lines of no length
+    for spread in "wide", "full":
+        town.build(tmp_path / spread, standard="us", spread=spread, members=0)
+    changes = gridweave.diff_packages(tmp_path / "wide/package", tmp_path / "full/package")
+    assert "line_km_only_here" not in changes["network"]
+
+
 def test_member_0_is_the_shortest_network_as_under_wide(full, once):
     wide = built(once, spread="wide", members=0)
     for figure in "transformers", "secondary_km", "primary_km", "gap_pct":
@@ -126,14 +140,14 @@ def test_it_repeats_on_two_workers(full, tmp_path):
 
 def test_a_member_keeps_its_own_feeder_size_and_reach(tmp_path):
     gridweave.copy_standard("us", out="tight")
-    with open("tight/standard.toml", "a") as file:
+    with (tmp_path / "tight/standard.toml").open("a") as file:
         file.write("[habits]\nfeeder_size = [0.5, 0.5]\nsecondary_reach = [0.1, 0.1]\n")
     recipe = {"primary": {"feeder_customers": 120}}
     first, other = suburb().build(tmp_path, recipe, standard="tight", spread="full")
     largest = [m.nodes.query("label == 'H'").feeder_id.value_counts().max() for m in (first, other)]
     assert 60 < largest[0] <= 120 and largest[1] <= 60
-    low_poles = [len(m.nodes.query("kind == 'pole' and nominal_v < 1000")) for m in (first, other)]
-    assert low_poles[0] > 0 == low_poles[1]
+    spans = [m.edges.query("label == 'S' and kind != 'service'").length_m for m in (first, other)]
+    assert (spans[0] > 9).any() and (spans[1] <= 9).all()
 
 
 def test_a_range_must_run_upward():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from test_opendss import HOURS, drawn
+from towns import off_the_edge
 
 import gridweave
 from gridweave.flow.opendss import solve_hours
@@ -27,15 +28,8 @@ def assert_alike(circuit, hours):
 
 @pytest.mark.parametrize("name", ["valley", "us_valley", "eu_town"])
 def test_each_design_hour_is_opendss_own(name, request):
-    """A control right on the edge of its band may tip either way, but not at two loads."""
     _, circuit, _ = next(stations(gridweave.load(request.getfixturevalue(name))[0]))
-    demand = circuit.demand
-    try:
-        assert_alike(circuit, demand.design_hours())
-    except AssertionError:
-        for factor in 0.9995, 1.0005:
-            circuit.demand = Demand(factor * demand.day_w, demand.shape, demand.shapes)
-            assert_alike(circuit, demand.design_hours())
+    assert_alike(off_the_edge(circuit), circuit.demand.design_hours())
 
 
 def test_a_second_bank_stays_open_once_the_first_has_met_the_need():

@@ -10,6 +10,7 @@ from towns import ROOT, assert_within_limits, dss_day
 import gridweave
 
 MONTGOMERY = ROOT / "build/montgomery.toml"
+AS_PUBLISHED = {"standard": "paper", "spread": "paper"}
 
 
 def audit(auditor, package, member, homes=None):
@@ -49,10 +50,23 @@ def test_blacksburg_complies_and_really_varies(blacksburg):
     assert metrics["agreement"]["same_controls_pu"] < 0.002
     assert len(metrics["gates"]["regression"]) > 20
     assert metrics["ensemble"]["homes_switching_pct"] >= 20
-    assert metrics["ensemble"]["primary_length_ratio"] <= 1.06
+    assert metrics["ensemble"]["primary_apart_pct"] >= 20
     ensemble = gridweave.load(blacksburg)
     assert len({frozenset(network.edges.edge_id) for network in ensemble}) == 21
     assert ensemble.substations.lower_bound_m.sum() >= 0.95 * ensemble.substations.objective_m.sum()
+
+
+@pytest.mark.parametrize("section", ["patrick_henry", "mcbryde"])
+def test_blacksburgs_ensemble_holds_the_actual_sections(section, blacksburg):
+    metrics = json.loads((blacksburg / "report/metrics.json").read_text())
+    calibration = metrics["references"][section]["calibration"]
+    assert all(calibration["statistics"][name]["held"] for name in ("primary_km", "forks_per_km"))
+    assert calibration["forecast"]["skill"] > max(0, calibration["forecast"]["best_shifted_skill"])
+
+
+def test_wide_members_stay_near_the_shortest_network(paper_blacksburg):
+    first, *others = (m.edges.query("label != 'S'") for m in gridweave.load(paper_blacksburg))
+    assert all(edges.length_m.sum() <= 1.06 * first.length_m.sum() for edges in others)
 
 
 @pytest.mark.parametrize("member", [0, 2])
@@ -80,19 +94,18 @@ def test_pandapower_solves_every_blacksburg_substation(blacksburg):
 
 
 def test_montgomerys_optimum(auditor, data):
-    ensemble = gridweave.build_package(MONTGOMERY, out="p", members=1, standard="paper")
+    ensemble = gridweave.build_package(MONTGOMERY, out="p", members=1, **AS_PUBLISHED)
     figures, _ = audit(auditor, ensemble, 0, data / "montgomery/homes.csv")
     assert figures["total_km"] <= 3200 and figures["longest_secondary_m"] <= 150
     assert figures["single_phase_primary_pct"] >= 50
     assert ensemble.substations.lower_bound_m.sum() >= 0.95 * ensemble.substations.objective_m.sum()
+    assert ensemble.descriptor["gridweave"]["summary"]["gap_pct"] <= 1
     audit(auditor, ensemble, 1, data / "montgomery/homes.csv")
 
 
 def test_hourly_loads(auditor, data):
     homes = data / "montgomery/homes_hourly.csv"
-    ensemble = gridweave.build_package(
-        MONTGOMERY, out="p", homes=homes, members=1, standard="paper"
-    )
+    ensemble = gridweave.build_package(MONTGOMERY, out="p", homes=homes, members=1, **AS_PUBLISHED)
     assert audit(auditor, ensemble, 1, homes)[0]["homes"] == 9182
 
 

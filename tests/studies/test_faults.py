@@ -39,10 +39,14 @@ def tapped_town(eu_town, monkeypatch):
     """The `eu` town, with its off-load taps in every position."""
     stored = gridweave.Ensemble.member
 
-    def member(ensemble, number):
-        network = stored(ensemble, number)
+    def member(ensemble, number, substation=None):
+        network = stored(ensemble, number, substation)
         units = network._circuit.is_transformer
-        network._circuit.tap_pu[units] = np.resize([1.05, 0.95, 1, 1.025, 0.975], units.sum())
+        # By id, so that a substation read alone gets the taps that it has in the whole member.
+        numbers = [int(name[1:]) for name in network._atlas.node_id[network._circuit.node[units]]]
+        network._circuit.tap_pu[units] = np.take(
+            [1.05, 0.95, 1, 1.025, 0.975], numbers, mode="wrap"
+        )
         return network
 
     monkeypatch.setattr(gridweave.Ensemble, "member", member)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from towns import off_the_edge
 from validating import validate
 
 import gridweave
@@ -38,7 +39,7 @@ def assert_same_verdict(some, every):
 
 @pytest.mark.parametrize("name", ["valley", "us_town", "us_valley", "eu_town"])
 def test_a_few_hours_give_the_figures_of_all(name, request):
-    circuit = first_circuit(request.getfixturevalue(name))
+    circuit = off_the_edge(first_circuit(request.getfixturevalue(name)))
     # Low-voltage rows may stand anywhere among those of the primary.
     circuit = circuit.take(np.append(0, 1 + np.random.default_rng(0).permutation(len(circuit) - 1)))
     some, every = picked(circuit), operate(circuit)

@@ -88,7 +88,7 @@ class Extent:
             return lines
         unwrapped = shapely.transform(lines, lambda lonlat: _around(lonlat, self._meridian))
         parts, line = gis.parts_of_type(shapely.clip_by_rect(unwrapped, *self._box.bounds), 1, 2)
-        steps, part = geo.line_steps(shapely.segmentize(parts, _STEP_DEGREES))
+        steps, part = geo.line_steps(geo.densified(parts, _STEP_DEGREES))
         passes = test(steps.mean(axis=1)) if len(steps) else np.zeros(0, dtype=bool)
         whole = shapely.contains_properly(self._box, unwrapped)
         whole[line[part[~passes]]] = False

@@ -13,7 +13,7 @@ from gridweave.package import paths
 from gridweave.package.ensemble import Ensemble, as_ensemble, has_full_spread, listed_file
 from gridweave.package.held_file import reading
 from gridweave.support.files import Source
-from gridweave.support.geo import LocalPlane
+from gridweave.support.geo import LocalPlane, densified
 from gridweave.support.records import Record
 from gridweave.support.text import flatten
 
@@ -116,7 +116,7 @@ def _runs_along(lines: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
         return np.zeros(len(lines), bool)
     plane = LocalPlane(shapely.get_coordinates(lines.geometry))
     ours, theirs = (plane.shapes_to_metres(side.geometry.to_numpy()) for side in (lines, others))
-    xy, line = shapely.get_coordinates(shapely.segmentize(ours, _STEP_M), return_index=True)
+    xy, line = shapely.get_coordinates(densified(ours, _STEP_M), return_index=True)
     point, other = shapely.STRtree(theirs).query(shapely.points(xy), "dwithin", _SAME_GROUND_M)
     is_alike = lines.label.to_numpy()[line[point]] == others.label.to_numpy()[other]
     return ~np.isin(np.arange(len(lines)), np.delete(line, point[is_alike]))

@@ -55,6 +55,13 @@ def line_steps(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.stack([points[:-1][within], points[1:][within]], axis=1), line[1:][within]
 
 
+def densified(lines: np.ndarray, step: float) -> np.ndarray:
+    """The lines with a vertex at least every `step`. Shapely's own refuses one of no length."""
+    dense, is_long = lines.copy(), shapely.length(lines) > step
+    dense[is_long] = shapely.segmentize(lines[is_long], step)
+    return dense
+
+
 def line_lengths_m(lines: np.ndarray) -> np.ndarray:
     steps, line = line_steps(lines)
     return np.bincount(line, distances_m(steps[:, 0], steps[:, 1]), minlength=len(lines))

@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from gridweave.support import geo
 from gridweave.validate.calibration import NEAR_M, outline
 from gridweave.validate.chance import SHIFT_M, SHIFTS
 
@@ -126,9 +127,7 @@ def _lattice(area: shapely.Geometry, step_m: float) -> np.ndarray:
 
 
 def _index(lines: np.ndarray) -> KDTree:
-    dense, is_long = lines.copy(), shapely.length(lines) > _ALONG_M
-    dense[is_long] = shapely.segmentize(lines[is_long], _ALONG_M)  # it refuses a line of no length
-    return KDTree(shapely.get_coordinates(dense))
+    return KDTree(shapely.get_coordinates(geo.densified(lines, _ALONG_M)))
 
 
 def _distances(index: KDTree, xy: np.ndarray) -> np.ndarray:
