@@ -17,6 +17,8 @@ from gridweave.validate import structure
 KEPT_MEMBERS = 21
 #: Lines this near each other run on the same ground.
 SAME_GROUND_M = 5.0
+# Members with laterals of their own would need many more in a county, so points are thinned.
+_MOST_DISTANCES = 3_000_000
 _STEP_M = 25.0
 
 
@@ -143,6 +145,8 @@ class Usage:
         lines = self.lines.geometry.to_numpy()[primary]
         lines = geo.LocalPlane(shapely.get_coordinates(lines)).shapes_to_metres(lines)
         xy, metres, line = structure.points_along(lines, _STEP_M)
+        stride = 1 + int((~has[:, line]).sum()) // _MOST_DISTANCES
+        xy, metres, line = xy[::stride], metres[::stride], line[::stride]
         on, distance = has[:, line], np.zeros((len(has), len(xy)))
         for member, absent in enumerate(~on & on.any(axis=0)):
             distance[member, absent] = structure.distances_to(lines[has[member]], xy[absent])
