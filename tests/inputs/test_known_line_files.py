@@ -60,10 +60,10 @@ def test_a_layer_is_found_by_its_name_or_named():
 @pytest.mark.parametrize(
     ("shapes", "columns", "message"),
     [
-        ([shapely.Point(5, 5)], {}, "no lines, only points"),
-        ([shapely.box(0, 0, 9, 9)], {}, "no lines, only polygons"),
-        ([], {}, "no lines"),
-        ([[(5, 5), (5, 5)]], {}, "no lines"),
+        ([shapely.Point(5, 5)], {}, "no usable lines, only points"),
+        ([shapely.box(0, 0, 9, 9)], {}, "no usable lines, only polygons"),
+        ([], {}, "no usable lines"),
+        ([[(5, 5), (5, 5)]], {}, "no usable lines"),
         ([[(0, 9000), (500, 9000)]], {}, "no line is within 3,000 m of a road"),
         ([LINE], {"VOLTAGE": [69]}, "only 1 of high voltage"),
         ([LINE], {"kv": [0.4]}, "only 1 of low voltage"),

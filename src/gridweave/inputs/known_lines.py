@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
-import shapely
 
 from gridweave.errors import InputError, first_few
 from gridweave.inputs import road_classes, siting
-from gridweave.inputs.formats import columns, gis
+from gridweave.inputs.formats import columns
 from gridweave.inputs.formats import voltage_levels as levels
 from gridweave.inputs.formats.osm import Extract
-from gridweave.inputs.layers import MAX_ROAD_VERTICES, check_limit
+from gridweave.inputs.line_layers import read_lines
 from gridweave.inputs.tags import highest_volts, is_gone, is_set
 from gridweave.model import codes
 from gridweave.support.text import counted
@@ -36,16 +35,7 @@ class KnownLines(NamedTuple):
 
 def read_known_lines(path: Path, crs: str | None, notes: list[str]) -> KnownLines:
     """The primary lines of a GIS layer."""
-    frame = gis.read_layer(path, "Line", "known line", notes)
-    shapes = gis.shapes_in_degrees(frame, crs, path)
-    lines, row = gis.parts_of_type(shapes, 1, 2)
-    check_limit(path, shapely.get_num_coordinates(lines).sum(), MAX_ROAD_VERTICES, "vertices")
-    drawn = shapely.length(lines) > 0
-    lines, row = lines[drawn], row[drawn]
-    if not len(lines):
-        raise InputError(f"{path}: {_lack_of_lines(shapes)}. Give a layer of primary lines.")
-    if skipped := len(frame) - len(np.unique(row)):
-        notes.append(f"Left out {counted(skipped, 'feature')} of {path.name} with no line.")
+    frame, lines, row = read_lines(path, crs, "known line", notes)
     reasons = _reasons_against(frame)
     left_out = Counter(filter(None, reasons[np.unique(row)]))
     return _of_file(lines[reasons[row] == ""], left_out, path, notes)
@@ -85,12 +75,6 @@ def _of_file(lines: np.ndarray, left_out: Counter[str], path: Path, notes: list[
 
 def _listed(reasons: Counter[str]) -> str:
     return first_few(f"{count:,} {reason}" for reason, count in sorted(reasons.items()))
-
-
-def _lack_of_lines(shapes: np.ndarray) -> str:
-    present = set(shapely.get_dimensions(shapes[~shapely.is_empty(shapes)]).tolist())
-    found = [name for dimension, name in ((0, "points"), (2, "polygons")) if dimension in present]
-    return "it holds no lines" + (f", only {' and '.join(found)}" if found else "")
 
 
 def _reasons_against(frame: gpd.GeoDataFrame) -> np.ndarray:

@@ -12,20 +12,13 @@ import shapely
 from gridweave.errors import InputError, first_few
 from gridweave.inputs import road_classes
 from gridweave.inputs.formats import columns, gis
-from gridweave.inputs.layers import MAX_ROAD_VERTICES, RoadLines, check_limit
+from gridweave.inputs.layers import RoadLines
+from gridweave.inputs.line_layers import read_lines
 from gridweave.support.text import counted
 
 
 def read_roads(path: Path, crs: str | None, notes: list[str]) -> RoadLines:
-    frame = gis.read_layer(path, "Line", "road", notes)
-    lines, row = gis.parts_of_type(gis.shapes_in_degrees(frame, crs, path), 1, 2)
-    check_limit(path, shapely.get_num_coordinates(lines).sum(), MAX_ROAD_VERTICES, "vertices")
-    drawn = shapely.length(lines) > 0
-    lines, row = lines[drawn], row[drawn]
-    if not len(lines):
-        raise InputError(f"{path}: it holds no usable lines. Give a layer of road centre lines.")
-    if skipped := len(frame) - len(np.unique(row)):
-        notes.append(f"Left out {counted(skipped, 'feature')} of {path.name} with no line.")
+    frame, lines, row = read_lines(path, crs, "road", notes)
     reasons = _by_row(frame, road_classes.KEYS, road_classes.why_not_followed)
     at_grade = _by_row(frame, road_classes.KEYS, road_classes.is_at_grade).astype(bool)
     left_out = Counter(reason for reason in reasons[np.unique(row)] if reason)
