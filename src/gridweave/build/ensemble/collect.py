@@ -14,6 +14,8 @@ from gridweave.model.atlas import Atlas
 from gridweave.support import geo
 
 _STEPS_PER_DEGREE = 1e7
+# The parts of a layout's nodes, in its order.
+_ROAD_NODE, _SUBSTATION, _HOME, _LOW_JUNCTION = range(4)
 
 
 class Numbers(NamedTuple):
@@ -27,13 +29,13 @@ class Numbers(NamedTuple):
 class _Stock:
     """Numbers things as they are first met, and keeps a row of columns for those that are used."""
 
-    def __init__(self) -> None:
-        self.keys = np.zeros((0, 4), dtype=np.int64)
+    def __init__(self, key_width: int) -> None:
+        self.keys = np.zeros((0, key_width), dtype=np.int64)
         self._is_kept = np.zeros(0, dtype=bool)
         self._kept: list[Arrays] = []
 
     def number(self, keys: np.ndarray) -> np.ndarray:
-        """`keys` has four whole numbers for each thing, and no row twice."""
+        """`keys` has a row of whole numbers for each thing, and no row twice."""
         count, numbers = len(self.keys), np.arange(len(keys))
         if count:
             table = pd.DataFrame(np.vstack([self.keys, keys]))
@@ -65,7 +67,7 @@ class Collection:
     """A node has the label, and a line the direction, that the first member to use it gives it."""
 
     def __init__(self) -> None:
-        self._nodes, self._lines, self._feeders = _Stock(), _Stock(), _Stock()
+        self._nodes, self._lines, self._feeders = _Stock(4), _Stock(4), _Stock(3)
         self._last: tuple[Layout, np.ndarray, np.ndarray] | None = None
 
     def add(self, layout: Layout, results: list[Arrays]) -> Numbers:
@@ -95,7 +97,7 @@ class Collection:
         self, layout: Layout, routes: list[np.ndarray], ends: np.ndarray, metres: np.ndarray
     ) -> np.ndarray:
         millimetres = (1e3 * metres).round().astype(np.int64)
-        feeder = self._feeders.number(np.column_stack([ends, millimetres, millimetres]))
+        feeder = self._feeders.number(np.column_stack([ends, millimetres]))
         new = np.flatnonzero(self._feeders.lacks(feeder))
         shapes = _feeder_shapes(layout, [routes[row] for row in new])
         self._feeders.keep(feeder[new], ends=ends[new], length_m=metres[new], lines=shapes)
@@ -111,14 +113,14 @@ class Collection:
         nodes, lines, feeders = self._nodes.table(), self._lines.table(), self._feeders.table()
         edges = {name: np.concatenate([lines[name], feeders[name]]) for name in lines}
 
-        is_road_node = self._nodes.keys[:, 0] == 0
+        is_road_node = self._nodes.keys[:, 0] == _ROAD_NODE
         is_road = is_road_node[self._lines.keys[:, :2]].all(axis=1)
         label = np.where(is_road, codes.PRIMARY, codes.SECONDARY)[lines["number"]]
         label = np.append(label, np.full(len(feeders["number"]), codes.FEEDER))
         count = np.where(is_road, np.cumsum(is_road), np.cumsum(~is_road))[lines["number"]]
         count = np.append(count, feeders["number"] + 1)
 
-        is_ours = np.isin(self._nodes.keys[:, 0], [0, 3])
+        is_ours = np.isin(self._nodes.keys[:, 0], [_ROAD_NODE, _LOW_JUNCTION])
         return Atlas(
             node_id=_node_ids(region, nodes["label"], np.cumsum(is_ours)[nodes["number"]]),
             label=nodes["label"],
@@ -139,7 +141,7 @@ def _lines_of(result: Arrays) -> tuple[np.ndarray, ...]:
 
 
 def _node_keys(layout: Layout) -> np.ndarray:
-    """The part of the layout (0 to 3), the position, and how many came before in that position."""
+    """The part of the layout, the position, and how many came before in that position."""
     first_junction = layout.first_home + len(layout.low.demand)
     starts = [layout.first_substation, layout.first_home, first_junction]
     part = np.searchsorted(starts, np.arange(len(layout.label)), side="right")

@@ -52,6 +52,7 @@ def build_members(
 
     def starts(number: int, member: Member) -> Iterator[tuple[Territory, Any]]:
         if sampling.spread == "paper" or (sampling.spread == "wide" and stations == 1):
+            # Drawn again, since each holds its own shapes of demand: too much to keep for all.
             return zip(draw_territories(layout, np.zeros(stations)), optima, strict=True)
         chance = random.Random(f"{sampling.seed}/{number}/borders")
         offsets = np.array([chance.gauss(0, sampling.border_sigma_m) for _ in range(stations)])
