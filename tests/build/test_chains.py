@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from gridweave.build.runner import Runner
-from gridweave.build.secondary import chain_search
 from gridweave.build.secondary.chains import connect_homes
 from gridweave.standards.folders import read_standard
 from gridweave.support.workers import start_workers
@@ -67,11 +66,8 @@ def solve(points, loads, standard, folder):
     return total, proven
 
 
-@pytest.mark.parametrize("by_milp", [False, True])
 @pytest.mark.parametrize("seed", range(30))
-def test_equals_brute_force(seed, by_milp, tmp_path, monkeypatch):
-    if by_milp:
-        monkeypatch.setattr(chain_search, "_LARGEST_FOR_RECURSION", 0)
+def test_equals_brute_force(seed, tmp_path):
     chance = np.random.default_rng(seed)
     points = chance.uniform((0, -40), (150, 90), (chance.integers(3, 7), 2))
     loads = chance.uniform(0, 12_000, len(points))

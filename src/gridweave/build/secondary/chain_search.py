@@ -1,16 +1,13 @@
 """The secondary problem for one group of homes: list its chains, then choose a partition."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import coo_array
+
+from gridweave.build.secondary.partition import cheapest_partition
 
 _MAX_LISTED = 6000
 _MAX_GROUP = 40
-_LARGEST_FOR_RECURSION = 16
-_NODE_LIMIT = 200
 
 Chain = tuple[int, ...]
 Listing = dict[int, tuple[float, Chain]]
@@ -52,10 +49,9 @@ def solve_group(group: dict[int, Home], limits: Limits) -> tuple[list[Chain], bo
     exact = True
     while (listing := _list_chains(group, limits, next(widths))) is None:
         exact = False
-    if len(group) <= _LARGEST_FOR_RECURSION:
-        return _partition_by_recursion(listing, len(group)), exact
-    chains, proven = _partition_by_milp(listing, len(group))
-    return chains, exact and proven
+    costs = {members: cost for members, (cost, _) in listing.items()}
+    chosen, proven = cheapest_partition(costs, len(group))
+    return [listing[members][1] for members in chosen], exact and proven
 
 
 def _halves(group: dict[int, Home]) -> list[dict[int, Home]]:
@@ -94,38 +90,3 @@ def _list_chains(group: dict[int, Home], limits: Limits, width: int) -> Listing 
                     ((front, *chain), members | bit[front], cost + step_cost, load, moment)
                 )
     return None
-
-
-def _partition_by_recursion(listing: Listing, size: int) -> list[Chain]:
-    by_lowest: dict[int, list[int]] = {}
-    for members in listing:
-        by_lowest.setdefault(members & -members, []).append(members)
-
-    @cache
-    def best(left: int) -> tuple[float, int]:
-        if not left:
-            return 0.0, 0
-        fitting = (members for members in by_lowest[left & -left] if members & left == members)
-        return min((listing[m][0] + best(left ^ m)[0], m) for m in fitting)
-
-    chains, left = [], (1 << size) - 1
-    while left:
-        chains.append(listing[best(left)[1]][1])
-        left ^= best(left)[1]
-    return chains
-
-
-def _partition_by_milp(listing: Listing, size: int) -> tuple[list[Chain], bool]:
-    costs, chains = zip(*listing.values(), strict=True)
-    covers = coo_array(np.array(list(listing))[None, :] >> np.arange(size)[:, None] & 1)
-    for whole in 0, 1:  # the relaxation is nearly always whole already, and far quicker
-        result = milp(
-            costs,
-            constraints=LinearConstraint(covers, 1, 1),
-            integrality=np.full(len(costs), whole),
-            bounds=Bounds(0, 1),
-            options={"node_limit": _NODE_LIMIT, "mip_rel_gap": 0},
-        )
-        if result.x is not None and np.abs(result.x - result.x.round()).max() < 1e-5:
-            return [chains[n] for n in np.flatnonzero(result.x > 0.5)], result.status == 0
-    return [chain for chain in chains if len(chain) == 1], False
