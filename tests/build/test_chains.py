@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from gridweave.build.runner import Runner
+from gridweave.build.secondary import partition
 from gridweave.build.secondary.chains import connect_homes
 from gridweave.standards.folders import read_standard
 from gridweave.support.workers import start_workers
@@ -66,8 +67,11 @@ def solve(points, loads, standard, folder):
     return total, proven
 
 
+@pytest.mark.parametrize("by_milp", [False, True])
 @pytest.mark.parametrize("seed", range(30))
-def test_equals_brute_force(seed, tmp_path):
+def test_equals_brute_force(seed, by_milp, tmp_path, monkeypatch):
+    if by_milp:
+        monkeypatch.setattr(partition, "_MAX_STEPS", 0)
     chance = np.random.default_rng(seed)
     points = chance.uniform((0, -40), (150, 90), (chance.integers(3, 7), 2))
     loads = chance.uniform(0, 12_000, len(points))
